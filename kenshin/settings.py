@@ -1,0 +1,98 @@
+"""Settings, each read from the variable `KENSHIN_` + its name in capitals."""
+
+import os
+from collections.abc import Mapping
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from rating.errors import KenshinError
+from rating.watch import AlertPolicy
+
+Count = Annotated[int, Meta(gt=0)]
+Duration = Annotated[float, Meta(gt=0, le=1e6)]
+
+
+class Settings(Struct, frozen=True, kw_only=True):
+    kafka: str | None = None
+    kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    kafka_username: str | None = None
+    kafka_password: str | None = None
+    kafka_ca_file: str | None = None
+    kafka_cert_file: str | None = None
+    kafka_key_file: str | None = None
+    kafka_key_password: str | None = None
+    topic_prefix: Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{0,200}$")] = ""
+    group: str | None = None
+    create_topics: bool = True
+    partitions: Count = 6
+    replication_factor: Count | None = None
+    schema_registry_url: str | None = None
+    database_url: str | None = None
+
+    terms_dir: str | None = None
+
+    batch_size: Count = 10_000
+    session_timeout_seconds: Duration = 30
+    database_timeout_seconds: Duration = 60
+    shutdown_seconds: Duration = 20
+
+    alert_fresh_hours: Duration = 72
+    silent_hours: Duration = 6
+    overdue_days: Duration = 7
+    clock_check_seconds: Duration = 60
+
+    health_host: str = "127.0.0.1"
+    health_port: Annotated[int, Meta(ge=0, le=65535)] | None = None
+    log_format: Literal["json", "text"] | None = None
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    console_host: str = "127.0.0.1"
+    console_port: Annotated[int, Meta(ge=0, le=65535)] = 8080
+    console_token: str | None = None
+    console_url: str | None = None
+
+    maven_mirror: str | None = None
+    cache_dir: str | None = None
+
+    def __repr__(self) -> str:
+        return "Settings(...)"  # several are secrets
+
+    @classmethod
+    def from_environment(cls, environment: Mapping[str, str] = os.environ) -> "Settings":
+        given = {name: text for name in cls.__struct_fields__ if (text := environment.get(variable(name), ""))}
+        for name, text in given.items():
+            try:
+                msgspec.convert({name: text}, cls, strict=False)
+            except msgspec.ValidationError as error:
+                raise KenshinError(f"{variable(name)} is not valid: {str(error).partition(' - at ')[0]}.") from None
+        return msgspec.convert(given, cls, strict=False)
+
+    def required(self, name: Literal["kafka", "database_url"]) -> str:
+        value: str | None = getattr(self, name)
+        if not value:
+            raise KenshinError(
+                f"{variable(name)} is not set. Name your own server, or run `kenshin up --data DIR` "
+                "and load its settings with `set -a; . DIR/env; set +a`."
+            )
+        return value
+
+    @property
+    def terms_path(self) -> Path | None:
+        return Path(self.terms_dir) if self.terms_dir else None
+
+    @property
+    def alert_policy(self) -> AlertPolicy:
+        return AlertPolicy(
+            fresh=timedelta(hours=self.alert_fresh_hours),
+            silence=timedelta(hours=self.silent_hours),
+            overdue=timedelta(days=self.overdue_days),
+        )
+
+
+def variable(name: str) -> str:
+    return f"KENSHIN_{name.upper()}"

@@ -1,0 +1,1 @@
+"""The billing rules as pure functions: no I/O and no clock."""

@@ -1,0 +1,314 @@
+"""The events that come in, as frozen values. `schemas` checks a record before it becomes one of these."""
+
+from datetime import date, datetime
+from decimal import Decimal
+from typing import ClassVar, Literal
+
+from msgspec import Struct
+
+from rating.timeline import Month
+
+Day = date
+"""For annotations inside classes that have a field named `date`."""
+
+Quality = Literal["provisional", "confirmed"]
+PaymentMethod = Literal["transfer", "debit"]
+Wiring = Literal["1p2w100", "1p2w200", "1p3w", "3p3w"]
+AgreedMethod = Literal[
+    "previous_month",
+    "same_month_last_year",
+    "previous_three_months",
+    "replacement_meter",
+    "load_hours",
+    "fixed",
+    "fill_gaps",
+]
+TerminationReason = Literal["customer", "switching", "breach", "force_majeure", "expiry", "retailer"]
+AccountChargeKind = Literal["unlawful_use", "pass_through", "start_delay_compensation", "paper_receipt"]
+
+
+class Value(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    """A part of an event."""
+
+
+class BaseEvent(Value, frozen=True, kw_only=True, tag_field="type"):
+    issued_at: datetime
+
+    @property
+    def type(self) -> str:
+        return str(self.__struct_config__.tag)
+
+
+class Readings(BaseEvent, frozen=True, kw_only=True, tag="readings"):
+    supply_point: str
+    quality: Quality
+    start: datetime
+    wh: tuple[int | None, ...]
+    varh: tuple[int | None, ...] | None = None
+
+
+class BaseFact(BaseEvent, frozen=True, kw_only=True):
+    """An event that stands or falls whole. Of those with one type and identity, one stands."""
+
+    identified_by: ClassVar[tuple[str, ...]]
+    withdrawn: bool = False
+
+    @property
+    def identity(self) -> str:
+        # Only the last part is ever free text, so no two identities join to the same string.
+        parts = (getattr(self, name) for name in self.identified_by)
+        return "/".join(str(part) for part in parts if part is not None)
+
+
+class MeterRead(BaseFact, frozen=True, kw_only=True, tag="meter_read"):
+    identified_by = ("supply_point", "bill_month", "contract_id")
+    supply_point: str
+    bill_month: Month
+    contract_id: str | None = None
+    date: Day
+    next_date: Day | None = None
+    kwh: Decimal | None = None
+    register_start: Decimal | None = None
+    register_end: Decimal | None = None
+    multiplier: Decimal | None = None
+    register_digits: int | None = None
+    max_demand_kw: Decimal | None = None
+    power_factor: Decimal | None = None
+
+
+class SwitchingResult(BaseFact, frozen=True, kw_only=True, tag="switching_result"):
+    identified_by = ("request_id",)
+    request_id: str
+    supply_point: str
+    direction: Literal["in", "out"]
+    result: Literal["accepted", "rejected"]
+    date: Day
+    contract_id: str | None = None
+    reason: str | None = None
+
+
+class Outage(BaseFact, frozen=True, kw_only=True, tag="outage"):
+    identified_by = ("supply_point", "outage_id")
+    supply_point: str
+    outage_id: str
+    start: datetime
+    end: datetime | None = None
+    kind: Literal["interruption", "restriction"]
+    planned: bool = False
+    customer_fault: bool = False
+    max_demand_kw: Decimal | None = None
+    baseline_kwh: Decimal | None = None
+    used_kwh: Decimal | None = None
+
+
+class SupplyChange(BaseFact, frozen=True, kw_only=True):
+    identified_by = ("supply_point", "date")
+    supply_point: str
+    date: Day
+    reason: str | None = None
+
+
+class SupplyStopped(SupplyChange, frozen=True, kw_only=True, tag="supply_stopped"):
+    pass
+
+
+class SupplyResumed(SupplyChange, frozen=True, kw_only=True, tag="supply_resumed"):
+    pass
+
+
+class Breaker(Value, frozen=True, kw_only=True):
+    amperes: Decimal
+    wiring: Wiring
+
+
+class Standby(Value, frozen=True, kw_only=True):
+    kind: Literal["line", "source"]
+    kw: Decimal
+
+
+class AlertLimits(Value, frozen=True, kw_only=True):
+    kwh: tuple[Decimal, ...] = ()
+    yen: tuple[Decimal, ...] = ()
+    demand_percent: Decimal | None = None
+
+
+class Change(Value, frozen=True, kw_only=True):
+    """From `date` on, each field that is given replaces the contract's."""
+
+    date: Day
+    size: Decimal | None = None
+    plan: str | None = None
+    reading_day: int | None = None
+    payment_method: PaymentMethod | None = None
+    paper_invoice: bool | None = None
+    standby: tuple[Standby, ...] | None = None
+    power_factor: Decimal | None = None
+
+
+class Contract(BaseFact, frozen=True, kw_only=True, tag="contract"):
+    identified_by = ("contract_id",)
+    contract_id: str
+    supply_point: str
+    plan: str
+    start: Day | None = None
+    application_deadline: Day | None = None
+    reading_day: int
+    size: Decimal | None = None
+    breaker: Breaker | None = None
+    payment_method: PaymentMethod = "transfer"
+    paper_invoice: bool = False
+    alerts: AlertLimits | None = None
+    changes: tuple[Change, ...] = ()
+    signed_on: Day | None = None
+    continues: str | None = None
+    temporary: bool = False
+    standby: tuple[Standby, ...] = ()
+    demand_history: dict[Month, Decimal] | None = None
+    power_factor: Decimal | None = None
+    excess_waived: tuple[Month, ...] = ()
+    agreed_start: Day | None = None
+    delayed_by: Literal["customer", "retailer", "other"] | None = None
+
+    @property
+    def plans(self) -> set[str]:
+        return {self.plan} | {change.plan for change in self.changes if change.plan}
+
+
+class Termination(BaseFact, frozen=True, kw_only=True, tag="termination"):
+    identified_by = ("contract_id",)
+    contract_id: str
+    date: Day
+    reason: TerminationReason
+    notified_on: Day | None = None
+
+
+class Load(Value, frozen=True, kw_only=True):
+    kw: Decimal
+    hours: Decimal
+
+
+class UsageAgreed(BaseFact, frozen=True, kw_only=True, tag="usage_agreed"):
+    identified_by = ("supply_point", "start")
+    supply_point: str
+    start: Day
+    end: Day
+    method: AgreedMethod
+    kwh: Decimal | None = None
+    measured_days: int | None = None
+    loads: tuple[Load, ...] = ()
+    max_demand_kw: Decimal | None = None
+
+
+class Payment(BaseFact, frozen=True, kw_only=True, tag="payment"):
+    identified_by = ("payment_id",)
+    payment_id: str
+    contract_id: str
+    paid_on: Day
+    yen: int
+    bill_month: Month | None = None
+    due: Day | None = None
+
+
+class AccountCharge(BaseFact, frozen=True, kw_only=True, tag="account_charge"):
+    identified_by = ("contract_id", "reference")
+    contract_id: str
+    reference: str
+    date: Day
+    kind: AccountChargeKind
+    yen: int | None = None
+    note: str | None = None
+
+    @property
+    def identity(self) -> str:
+        # Both parts are free text, so a slash in the first is escaped.
+        return self.contract_id.replace("%", "%25").replace("/", "%2F") + "/" + self.reference
+
+
+class Basic(Value, frozen=True, kw_only=True):
+    per: Literal["contract", "10A", "kVA", "kW"]
+    yen: Decimal
+
+
+class Minimum(Value, frozen=True, kw_only=True):
+    kwh: int
+    yen: Decimal
+
+
+class Tier(Value, frozen=True, kw_only=True):
+    up_to_kwh: int | None = None
+    yen: Decimal
+
+
+class Band(Value, frozen=True, kw_only=True):
+    name: str
+    yen: Decimal
+    season: Literal["summer", "other"] | None = None
+    hours: tuple[str, str] | None = None
+    days: Literal["working"] | None = None
+
+
+class PriceList(BaseFact, frozen=True, kw_only=True, tag="price_list"):
+    identified_by = ("effective", "plan")
+    plan: str
+    effective: Day
+    terms: str
+    basic: Basic | None = None
+    minimum: Minimum | None = None
+    tiers: tuple[Tier, ...] = ()
+    bands: tuple[Band, ...] = ()
+    tax_included: bool = True
+    fuel: Literal["formula", "published", "none"] | None = None
+    fuel_cap: Decimal | None = None
+    minimum_monthly_yen: Decimal | None = None
+    debit_discount_yen: Decimal | None = None
+    standby_line_yen: Decimal | None = None
+    standby_source_yen: Decimal | None = None
+    extra_holidays: tuple[str, ...] = ()
+    saturday_off: bool = False
+    note: str | None = None
+
+
+class FuelPrices(BaseFact, frozen=True, kw_only=True, tag="fuel_prices"):
+    identified_by = ("window_start",)
+    window_start: Month
+    crude: Decimal
+    lng: Decimal
+    coal: Decimal
+
+
+class FuelUnitPrice(BaseFact, frozen=True, kw_only=True, tag="fuel_unit_price"):
+    identified_by = ("bill_month", "plan")
+    plan: str
+    bill_month: Month
+    yen_per_kwh: Decimal
+    minimum_block_yen: Decimal | None = None
+
+
+class Levy(BaseFact, frozen=True, kw_only=True, tag="levy"):
+    identified_by = ("fiscal_year",)
+    fiscal_year: int
+    yen_per_kwh: Decimal
+
+
+class Subsidy(BaseFact, frozen=True, kw_only=True, tag="subsidy"):
+    identified_by = ("bill_month",)
+    bill_month: Month
+    low_voltage: Decimal
+    high_voltage: Decimal
+
+
+class TaxRate(BaseFact, frozen=True, kw_only=True, tag="tax_rate"):
+    identified_by = ("effective",)
+    effective: Day
+    percent: Decimal
+
+
+ContractFact = Termination | Payment | AccountCharge
+"""Facts that name a contract and no supply point."""
+
+SiteFact = MeterRead | SwitchingResult | Outage | SupplyStopped | SupplyResumed | Contract | UsageAgreed | ContractFact
+"""Facts about one supply point."""
+
+PriceFact = PriceList | FuelPrices | FuelUnitPrice | Levy | Subsidy | TaxRate
+Fact = SiteFact | PriceFact
+Event = Readings | Fact

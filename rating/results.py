@@ -1,0 +1,142 @@
+"""What rating gives: charges and their lines, holds, periods and alerts."""
+
+import uuid
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Literal
+
+from msgspec import Struct
+
+from rating.timeline import Month
+
+# Fixed for ever: every installation must give a charge the same id.
+_ID_NAMESPACE = uuid.UUID("5f0c6d0e-7a52-4b0f-9d55-6b656e736869")
+
+
+def stable_id(*parts: str | None) -> str:
+    return str(uuid.uuid5(_ID_NAMESPACE, "\x1f".join(part or "" for part in parts)))
+
+
+def charge_id(contract_id: str, kind: str, bill_month: Month | None = None, reference: str | None = None) -> str:
+    return stable_id("charge", contract_id, kind, bill_month, reference)
+
+
+class Line(Struct, frozen=True, kw_only=True):
+    code: str
+    label_ja: str
+    label_en: str
+    quantity: Decimal
+    unit: str
+    unit_price: Decimal
+    yen: Decimal
+    arithmetic: str
+    clause: str
+
+
+class Charge(Struct, frozen=True, kw_only=True):
+    """Any difference between two of these is published, so nothing here may vary unless the invoice would."""
+
+    charge_id: str
+    contract_id: str
+    supply_point: str
+    kind: str
+    bill_month: Month | None = None
+    reference: str | None = None
+    terms: str
+    plan: str
+    start: date | None = None
+    end: date | None = None
+    kwh: int | None = None
+    usage: Literal["measured", "agreed"] | None = None
+    due: date | None = None
+    total_yen: int
+    tax_yen: int
+    tax_percent: Decimal
+    lines: tuple[Line, ...]
+
+
+class Cause(Struct, frozen=True):
+    """An event that led to a revision. For readings the identity is the supply point and the days that changed."""
+
+    type: str
+    identity: str
+    issued_at: datetime
+
+
+class Revision(Charge, frozen=True, kw_only=True):
+    """A record of `billing.charges`."""
+
+    revision: int
+    delta_yen: int
+    causes: tuple[Cause, ...] = ()
+
+
+class Hold(Struct, frozen=True, kw_only=True):
+    """Something that cannot be billed or used yet: why (`message`), and what would release it (`remedy`).
+
+    `kind` is the kind of charge that waits, or the type of an event that found no use. One without a `contract_id`
+    is shown to operators and not published.
+    """
+
+    contract_id: str | None
+    supply_point: str
+    kind: str = "bill"
+    bill_month: Month | None = None
+    reference: str | None = None
+    reason: str
+    message: str
+    remedy: str
+    state: Literal["held", "released"] = "held"
+
+    @property
+    def hold_id(self) -> str:
+        return stable_id("hold", self.contract_id or self.supply_point, self.kind, self.bill_month, self.reference)
+
+
+class Period(Struct, frozen=True, kw_only=True):
+    """A contract's days in one bill month. `wh`, `peak_wh` and `slots` count values of either quality."""
+
+    contract_id: str
+    bill_month: Month
+    start: date
+    end: date
+    state: Literal["running", "held", "billed"]
+    wh: int = 0
+    peak_wh: int = 0
+    slots: int = 0
+    kwh: int | None = None
+    max_demand_kw: int | None = None
+    contract_kw: int | None = None
+    total_yen: int | None = None
+    interest_base_yen: int | None = None
+    due: date | None = None
+
+
+class Alert(Struct, frozen=True, kw_only=True):
+    """A record of `usage.alerts`. `value` and `limit` are in `unit`."""
+
+    alert_id: str
+    kind: str
+    supply_point: str
+    contract_id: str | None = None
+    bill_month: Month | None = None
+    at: datetime
+    value: Decimal
+    limit: Decimal
+    unit: str
+    cost_yen: int | None = None
+    message_ja: str
+    message_en: str
+
+
+class DeadLetter(Struct, frozen=True, kw_only=True):
+    """A record of `dead.letters`. `size` is the whole value's, which `value` falls short of if it had to be cut."""
+
+    topic: str
+    partition: int
+    offset: int
+    key: bytes | None
+    value: bytes | None
+    size: int
+    reason: str
+    message: str

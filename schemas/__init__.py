@@ -1,0 +1,1 @@
+"""Avro schemas, the codec, and the checks that turn a record into a value of `rating`."""

@@ -1,0 +1,1 @@
+"""PostgreSQL: migrations, named queries and the thin functions that run them."""
