@@ -1,0 +1,183 @@
+"""Kafka's jars: named by a lock file, fetched once into the user's cache, and checked at every start."""
+
+import hashlib
+import math
+import os
+import re
+import shutil
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from threading import Thread
+from typing import NamedTuple
+
+from kenshin.local.files import lock
+from kenshin.output import note
+from kenshin.settings import Settings
+from rating.errors import KenshinError
+
+LOCK_FILE = Path(__file__).with_name("kafka.lock")
+MAVEN_CENTRAL = "https://repo.maven.apache.org/maven2"
+PATIENCE_SECONDS = 10.0
+WAYS_ON = (
+    "Name a Maven mirror in KENSHIN_MAVEN_MIRROR, or use your own Kafka and PostgreSQL with `kenshin run` "
+    "(KENSHIN_KAFKA, KENSHIN_DATABASE_URL), or rate files without servers with `kenshin rate`."
+)
+
+
+class Jar(NamedTuple):
+    coordinates: str
+    size: int
+    sha256: str
+
+    @property
+    def name(self) -> str:
+        _, artifact, version = self.coordinates.split(":")
+        return f"{artifact}-{version}.jar"
+
+
+def locked_jars() -> list[Jar]:
+    rows = (line.split() for line in LOCK_FILE.read_text().splitlines() if not line.startswith("#"))
+    return [Jar(coordinates, int(size), sha256) for coordinates, size, sha256 in rows]
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def cached_jars(jars: Sequence[Jar], settings: Settings) -> list[Path]:
+    """The jars' files, after fetching any that the cache lacks or holds damaged."""
+    cache = _cache_of(settings)
+    try:
+        if _missing(jars, cache):
+            repository = _repository_of(settings)
+            with _turn_at(cache):
+                _fetch_all(_missing(jars, cache), repository, cache)
+    except OSError as error:
+        raise KenshinError(
+            f"Cannot keep Kafka's jars in {cache}: {error.strerror}. Name another folder in KENSHIN_CACHE_DIR."
+        ) from None
+    return [cache / jar.name for jar in jars]
+
+
+def _cache_of(settings: Settings) -> Path:
+    from platformdirs import user_cache_dir
+
+    return Path(settings.cache_dir or user_cache_dir("kenshin")).expanduser().absolute() / "jars"
+
+
+def _repository_of(settings: Settings) -> str:
+    repository = (settings.maven_mirror or MAVEN_CENTRAL).rstrip("/")
+    if not re.match(r"https?://[^/\s]", repository):
+        raise KenshinError("KENSHIN_MAVEN_MIRROR must be an address that begins with https:// or http://.")
+    return repository
+
+
+def _missing(jars: Sequence[Jar], cache: Path) -> list[Jar]:
+    return [jar for jar in jars if not (cache / jar.name).is_file() or sha256_of(cache / jar.name) != jar.sha256]
+
+
+@contextmanager
+def _turn_at(cache: Path) -> Iterator[None]:
+    cache.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(cache, os.O_RDONLY)
+    try:
+        if not lock(descriptor):
+            note("Waiting for another process to fetch Kafka's jars.")
+            lock(descriptor, patience=math.inf)
+        for left_by_a_crash in cache.glob(".fetching-*"):
+            shutil.rmtree(left_by_a_crash, ignore_errors=True)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _fetch_all(jars: Sequence[Jar], repository: str, cache: Path) -> None:
+    if not jars:
+        return
+    total = sum(jar.size for jar in jars)
+    note(f"Fetching Apache Kafka ({len(jars)} jars, {total / 1e6:.0f} MB) from {_shown(repository)} into {cache}.")
+    with _progress(total) as advance:
+        for jar in jars:
+            with TemporaryDirectory(prefix=".fetching-", dir=cache, ignore_cleanup_errors=True) as scratch:
+                _fetch(jar, repository, Path(scratch), advance).replace(cache / jar.name)
+
+
+def _fetch(jar: Jar, repository: str, scratch: Path, advance: Callable[[int], None]) -> Path:
+    try:
+        file = _download(jar, repository, scratch, advance)
+    except (OSError, RuntimeError, ValueError) as error:
+        raise KenshinError(f"Cannot fetch {jar.name} from {_shown(repository)}: {_why(error)}. {WAYS_ON}") from None
+    if sha256_of(file) != jar.sha256:
+        raise KenshinError(f"Refused {jar.name} from {_shown(repository)}: its SHA-256 checksum is wrong. {WAYS_ON}")
+    return file
+
+
+def _download(jar: Jar, repository: str, scratch: Path, advance: Callable[[int], None]) -> Path:
+    """jgo's own timeout covers neither name look-ups nor its minutes of waiting after a 429, so we watch the file."""
+    from jgo.maven import MavenContext
+
+    group, name, version = jar.coordinates.split(":")
+    maven = MavenContext(repo_cache=scratch, local_repos=[], remote_repos={"kenshin": repository})
+    artifact = maven.project(group, name).at_version(version).artifact()
+    download = _in_background(artifact.resolve)
+    size, moved_at = 0, time.monotonic()
+    while True:
+        finished = wait([download], timeout=0.1).done
+        if (grown := _size_of(artifact.cached_path)) > size:
+            advance(grown - size)
+            size, moved_at = grown, time.monotonic()
+        if finished:
+            return download.result()
+        if time.monotonic() - moved_at > PATIENCE_SECONDS:
+            raise TimeoutError
+
+
+def _in_background(work: Callable[[], Path]) -> Future[Path]:
+    """Unlike an executor's, this thread does not keep the program from exiting."""
+    future: Future[Path] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    Thread(target=run, daemon=True).start()
+    return future
+
+
+def _size_of(file: Path | None) -> int:
+    with suppress(FileNotFoundError):
+        return file.stat().st_size if file else 0
+    return 0
+
+
+def _why(error: BaseException) -> str:
+    """The errors of `requests` and jgo quote the address, password and all; the system's error below them does not."""
+    if isinstance(error, RuntimeError):
+        return "it is not there, or access was denied"
+    while cause := error.__cause__ or error.__context__:
+        error = cause
+    if isinstance(error, TimeoutError):
+        return "no answer came in time"
+    return getattr(error, "strerror", None) or "the transfer failed"
+
+
+def _shown(repository: str) -> str:
+    return re.sub(r"//.*@", "//", repository)
+
+
+@contextmanager
+def _progress(total: int) -> Iterator[Callable[[int], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, DownloadColumn, Progress, TransferSpeedColumn
+
+    console = Console(stderr=True)
+    with Progress(BarColumn(), DownloadColumn(), TransferSpeedColumn(), console=console) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda count: bar.advance(task, count)
