@@ -1,0 +1,48 @@
+"""Checking a record into an event. Files and Kafka both come this way, so they accept and refuse alike."""
+
+from collections.abc import Mapping
+from typing import get_args
+
+from msgspec import structs
+
+from rating.errors import Refused
+from rating.events import AlertLimits, BaseFact, Contract, Event, PriceList
+from rating.terms import Terms
+from schemas.consistency import check_consistent
+from schemas.fields import check_fields
+from schemas.price_lists import check_price_list
+from schemas.scalars import invalid, nearest, shown
+
+EVENT_TYPES: dict[str, type[Event]] = {kind.__struct_config__.tag: kind for kind in get_args(Event)}
+
+
+def check_event(record: Mapping[str, object], terms: Mapping[str, Terms]) -> Event:
+    """The event that a record with a `type` stands for. Raises `Refused`, naming the field at fault."""
+    event = check_fields(_kind_of(record), {name: value for name, value in record.items() if name != "type"})
+    # A withdrawal is never rated, so it need not repeat all that it withdraws.
+    if not (isinstance(event, BaseFact) and event.withdrawn):
+        check_consistent(event)
+        if isinstance(event, PriceList):
+            check_price_list(event, terms)
+    return _normalised(event) if isinstance(event, Contract) else event
+
+
+def _kind_of(record: object) -> type[Event]:
+    if not isinstance(record, Mapping):
+        raise invalid("An event", "an object", record)
+    name = record.get("type")
+    if name is None:
+        raise Refused("missing_field", "type is missing.")
+    if not isinstance(name, str) or name not in EVENT_TYPES:
+        meant = nearest(name, EVENT_TYPES)
+        advice = f"did you mean {meant}?" if meant else f"the types are {', '.join(EVENT_TYPES)}."
+        raise Refused("unknown_type", f"No event has the type {shown(name)}; {advice}")
+    return EVENT_TYPES[name]
+
+
+def _normalised(contract: Contract) -> Contract:
+    return structs.replace(
+        contract,
+        alerts=None if contract.alerts == AlertLimits() else contract.alerts,
+        changes=tuple(sorted(contract.changes, key=lambda change: change.date)),
+    )

@@ -1,0 +1,159 @@
+"""Checks that the fields of an event agree with each other. Price lists have a module of their own."""
+
+from collections.abc import Iterable
+from datetime import date, timedelta
+from fractions import Fraction
+
+from msgspec import Struct, structs
+
+from rating.errors import Refused
+from rating.events import AccountCharge, Contract, Event, MeterRead, Outage, Readings, UsageAgreed
+from rating.timeline import add_months, month_of, slot_at, slot_start
+from schemas import limits
+from schemas.scalars import invalid, out_of_range, shown
+
+_NEEDED_BY_METHOD = {"fixed": ["kwh"], "replacement_meter": ["kwh", "measured_days"], "load_hours": ["loads"]}
+
+
+def check_consistent(event: Event) -> None:
+    match event:
+        case Readings():
+            _readings(event)
+        case MeterRead():
+            _read_dates(event)
+            _read_values(event)
+        case Outage():
+            _outage(event)
+        case Contract():
+            _contract(event)
+            _changes(event)
+        case UsageAgreed():
+            _agreement(event)
+        case AccountCharge():
+            _account_charge(event)
+
+
+def inconsistent(message: str) -> Refused:
+    return Refused("inconsistent", message)
+
+
+def given(value: Struct, name: str) -> bool:
+    return getattr(value, name) not in (None, ())
+
+
+def exactly_one(value: Struct, one: str, other: str) -> None:
+    if not given(value, one) and not given(value, other):
+        raise Refused("missing_field", f"Either {one} or {other} is needed.")
+    not_both(value, one, other)
+
+
+def not_both(value: Struct, one: str, other: str) -> None:
+    if given(value, one) and given(value, other):
+        raise inconsistent(f"Give either {one} or {other}, not both.")
+
+
+def need(value: Struct, names: Iterable[str], by: str) -> None:
+    for name in names:
+        if not given(value, name):
+            raise Refused("missing_field", f"{name} is missing, which {by} needs.")
+
+
+def forbid(value: Struct, names: Iterable[str], where: str) -> None:
+    """A field that would be passed over is refused: its sender expects it to change the bill."""
+    for name in names:
+        if given(value, name):
+            raise inconsistent(f"{name} has no meaning {where}, so leave it out.")
+
+
+def _readings(readings: Readings) -> None:
+    if slot_start(slot_at(readings.start)) != readings.start:
+        raise invalid("start", "on the hour or the half hour", readings.start)
+    if readings.varh is not None and len(readings.varh) != len(readings.wh):
+        raise inconsistent(f"varh must have as many values as wh ({len(readings.wh)}), not {len(readings.varh)}.")
+
+
+def _read_dates(read: MeterRead) -> None:
+    if not add_months(read.bill_month, -1) <= month_of(read.date) <= add_months(read.bill_month, 1):
+        raise inconsistent(f"date must be in bill_month {read.bill_month} or a month next to it, not {read.date}.")
+    if read.next_date and not read.date < read.next_date <= read.date + timedelta(days=93):
+        raise inconsistent(f"next_date must be 1 to 93 days after date {read.date}, not {read.next_date}.")
+
+
+def _read_values(read: MeterRead) -> None:
+    if read.power_factor and read.power_factor < 1:
+        raise out_of_range("power_factor", "a percentage such as 95", read.power_factor)
+    for name in ("register_start", "register_end", "multiplier", "register_digits"):
+        not_both(read, "kwh", name)
+        if given(read, name):
+            need(read, ["register_start", "register_end"], name)
+    if read.register_start is not None and read.register_end is not None:
+        _registers(read, Fraction(read.register_start), Fraction(read.register_end))
+
+
+def _registers(read: MeterRead, start: Fraction, end: Fraction) -> None:
+    if end < start:
+        need(read, ["register_digits"], f"a register_end ({read.register_end}) below register_start")
+    full_turn = 10 ** (read.register_digits or limits.REGISTER_DIGITS)
+    for name in ("register_start", "register_end"):
+        if getattr(read, name) >= full_turn:
+            raise inconsistent(f"{name} must be below {full_turn:,} to fit register_digits, not {getattr(read, name)}.")
+    if (kwh := (end - start) % full_turn * Fraction(read.multiplier or 1)) > limits.KWH:
+        raise out_of_range("The kWh from register_start to register_end", f"at most {limits.KWH:,}", int(kwh))
+
+
+def _span(start: date, end: date) -> None:
+    if end <= start:
+        raise inconsistent(f"end must be after start {shown(start)}, not {shown(end)}.")
+    if end - start > timedelta(days=limits.SPAN_DAYS):
+        raise out_of_range("end", f"at most {limits.SPAN_DAYS:,} days after start {shown(start)}", end)
+
+
+def _outage(outage: Outage) -> None:
+    if outage.end:
+        _span(outage.start, outage.end)
+    if outage.baseline_kwh == 0:
+        raise out_of_range("baseline_kwh", "above 0", outage.baseline_kwh)
+    if given(outage, "used_kwh"):
+        need(outage, ["baseline_kwh"], "used_kwh")
+    if given(outage, "baseline_kwh") and outage.end:
+        need(outage, ["used_kwh"], "baseline_kwh")
+
+
+def _contract(contract: Contract) -> None:
+    exactly_one(contract, "start", "application_deadline")
+    not_both(contract, "size", "breaker")
+    if contract.delayed_by:
+        need(contract, ["agreed_start"], "delayed_by")
+    if contract.continues == contract.contract_id:
+        raise inconsistent(f"continues must name another contract, not {shown(contract.continues)} itself.")
+
+
+def _changes(contract: Contract) -> None:
+    seen: set[tuple[date, str]] = set()
+    for at, change in enumerate(contract.changes):
+        names = [name for name, value in structs.asdict(change).items() if name != "date" and value is not None]
+        if not names:
+            raise inconsistent(f"changes[{at}] has the date {change.date} but changes nothing.")
+        for name in names:
+            if (change.date, name) in seen:
+                raise inconsistent(f"changes[{at}].{name} is the second change of {name} on {change.date}.")
+            seen.add((change.date, name))
+
+
+def _agreement(agreed: UsageAgreed) -> None:
+    _span(agreed.start, agreed.end)
+    needed = _NEEDED_BY_METHOD.get(agreed.method, [])
+    need(agreed, needed, f"the method {agreed.method}")
+    unused = [name for name in ("kwh", "measured_days", "loads") if name not in needed]
+    forbid(agreed, unused, f"under the method {agreed.method}")
+    if (kwh := sum(Fraction(load.kw) * Fraction(load.hours) for load in agreed.loads)) > limits.KWH:
+        raise out_of_range("The kWh of loads", f"at most {limits.KWH:,}", int(kwh))
+
+
+def _account_charge(charge: AccountCharge) -> None:
+    if charge.kind == "paper_receipt":
+        forbid(charge, ["yen"], "for a paper_receipt, whose fee the terms set")
+        return
+    need(charge, ["yen"], f"the kind {charge.kind}")
+    if charge.kind != "pass_through" and (charge.yen or 0) < 0:
+        raise out_of_range("yen", f"0 or more for the kind {charge.kind}", charge.yen)

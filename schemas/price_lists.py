@@ -1,0 +1,83 @@
+"""Checks that a price list gives every kWh exactly one price, in a way that its terms can bill."""
+
+from collections.abc import Mapping
+from itertools import product
+
+from rating.errors import Refused
+from rating.events import Band, PriceList
+from rating.terms import Terms
+from rating.timeline import SLOTS_PER_DAY
+from schemas.consistency import exactly_one, forbid, inconsistent, need
+from schemas.scalars import shown
+
+_DAYS = ("working days", "days off")
+_SEASONS = ("summer", "other")
+
+_Time = tuple[str, str, int]
+"""A season, a kind of day and a slot of that day."""
+
+
+def check_price_list(prices: PriceList, terms: Mapping[str, Terms]) -> None:
+    if prices.terms not in terms:
+        raise Refused("unknown_terms", f"terms must be one of {', '.join(sorted(terms))}, not {shown(prices.terms)}.")
+    exactly_one(prices, "basic", "minimum")
+    exactly_one(prices, "tiers", "bands")
+    if terms[prices.terms].voltage == "high":
+        _high_voltage(prices)
+    if prices.tiers:
+        _tiers(prices)
+    else:
+        _band_names(prices.bands)
+        _band_times(prices.bands)
+
+
+def _high_voltage(prices: PriceList) -> None:
+    forbid(prices, ["minimum", "tiers", "fuel_cap", "minimum_monthly_yen", "debit_discount_yen"], "at high voltage")
+    need(prices, ["fuel"], "a high-voltage price list")
+    if prices.fuel == "formula":
+        raise inconsistent("fuel must be 'published' or 'none' at high voltage, not 'formula'.")
+    if prices.basic and prices.basic.per != "kW":
+        raise inconsistent(f"basic.per must be 'kW' at high voltage, not {shown(prices.basic.per)}.")
+
+
+def _tiers(prices: PriceList) -> None:
+    *bounded, last = prices.tiers
+    floor = prices.minimum.kwh if prices.minimum else 0
+    for at, tier in enumerate(bounded):
+        if tier.up_to_kwh is None:
+            raise inconsistent(f"tiers[{at}].up_to_kwh is missing, though only the last tier is open-ended.")
+        if tier.up_to_kwh <= floor:
+            raise inconsistent(f"tiers[{at}].up_to_kwh must be above the {floor} kWh before it, not {tier.up_to_kwh}.")
+        floor = tier.up_to_kwh
+    if last.up_to_kwh is not None:
+        raise inconsistent(f"tiers[{len(bounded)}].up_to_kwh must be null on the last tier, not {last.up_to_kwh}.")
+
+
+def _band_names(bands: tuple[Band, ...]) -> None:
+    names = [band.name for band in bands]
+    for at, name in enumerate(names):
+        if name in names[:at]:
+            raise inconsistent(f"bands[{at}].name must differ from the other bands', not repeat {shown(name)}.")
+
+
+def _band_times(bands: tuple[Band, ...]) -> None:
+    unpriced = set(product(_SEASONS, _DAYS, range(SLOTS_PER_DAY)))
+    for at, band in enumerate(bands):
+        times = _times(band)
+        if not times:
+            raise inconsistent(f"bands[{at}].hours must not be empty, as {' to '.join(band.hours or ())} is.")
+        if unpriced.isdisjoint(times):
+            raise inconsistent(f"bands[{at}] ({shown(band.name)}) never applies: earlier bands take all its slots.")
+        unpriced -= times
+    if unpriced:
+        season, days, slot = min(unpriced)
+        raise inconsistent(
+            f"bands give no price for {slot // 2:02}:{slot % 2 * 30:02} on {days} in the {season} season; "
+            "end them with a band that has no season, hours or days."
+        )
+
+
+def _times(band: Band) -> set[_Time]:
+    first, end = (int(time[:2]) * 2 + int(time[3:]) // 30 for time in band.hours or ("00:00", "24:00"))
+    slots = range(first, end) if first <= end else [*range(first, SLOTS_PER_DAY), *range(end)]
+    return set(product([band.season] if band.season else _SEASONS, _DAYS[:1] if band.days else _DAYS, slots))

@@ -1,0 +1,182 @@
+"""Checks on single values. Each takes what was given and the field's path, and returns the value or refuses it."""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from datetime import date, datetime
+from decimal import Decimal, InvalidOperation
+from difflib import get_close_matches
+from typing import Any
+
+from rating.errors import Refused
+from rating.timeline import JST, month_start
+from schemas import limits
+
+Check = Callable[[Any, str], Any]
+
+SUPPLY_POINT = "(?:0[1-9]|10)[0-9]{20}"
+
+_NUMBER = re.compile(r"[+-]?(?:[0-9]{1,40}(?:\.[0-9]{0,60})?|\.[0-9]{1,60})(?:[eE][+-]?[0-9]{1,4})?")
+_DATE = re.compile("[0-9]{4}-[0-9]{2}-[0-9]{2}")
+_INSTANT = re.compile(
+    _DATE.pattern + r"[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]{1,6}0{0,6})?)?(?:Z|[+-][0-9]{2}(?::?[0-5][0-9])?)"
+)
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_SHOWN_CHARACTERS = 60
+_YEARS = f"in the years {limits.FIRST_DAY.year} to {limits.END_DAY.year - 1}"
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it: short, on one line, and safe to store and to print."""
+    if value is None or isinstance(value, bool):
+        return {None: "null", True: "true", False: "false"}[value]
+    if isinstance(value, Mapping | list | tuple):
+        return "an object" if isinstance(value, Mapping) else f"a list of {len(value):,}"
+    if isinstance(value, int) and value.bit_length() > 128:
+        return "a huge number"
+    text = value.isoformat() if isinstance(value, date) else str(value)
+    text = text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "…"
+    return repr(text) if isinstance(value, str) else text
+
+
+def invalid(path: str, wanted: str, value: object) -> Refused:
+    return Refused("invalid_value", f"{path} must be {wanted}, not {shown(value)}.")
+
+
+def out_of_range(path: str, wanted: str, value: object, hint: str = "") -> Refused:
+    return Refused("out_of_range", f"{path} must be {wanted}, not {shown(value)}{hint}.")
+
+
+def nearest(word: object, known: Collection[str], cutoff: float = 0.6) -> str | None:
+    """What a misspelt word was likely meant to be."""
+    matches = get_close_matches(word[:64].lower(), known, 1, cutoff) if isinstance(word, str) else []
+    return matches[0] if matches else None
+
+
+def boolean(value: object, path: str) -> bool:
+    if not isinstance(value, bool):
+        raise invalid(path, "true or false", value)
+    return value
+
+
+def one_of(choices: Collection[str]) -> Check:
+    def check(value: object, path: str) -> str:
+        if not isinstance(value, str) or value not in choices:
+            raise invalid(path, " or ".join(map(repr, choices)), value)
+        return value
+
+    return check
+
+
+def identifier(value: object, path: str) -> str:
+    if not isinstance(value, str) or not 0 < len(value) <= limits.ID_CHARACTERS:
+        raise invalid(path, f"text of 1 to {limits.ID_CHARACTERS} characters", value)
+    if _CONTROL.search(value) or value != value.strip():
+        raise invalid(path, "text without control characters or spaces at its ends", value)
+    return value
+
+
+def free_text(value: object, path: str) -> str:
+    if not isinstance(value, str) or len(value) > limits.TEXT_CHARACTERS:
+        raise invalid(path, f"text of at most {limits.TEXT_CHARACTERS:,} characters", value)
+    if _CONTROL.search(re.sub("[\t\r\n]", "", value)):
+        raise invalid(path, "text without control characters", value)
+    return value
+
+
+def supply_point(value: object, path: str) -> str:
+    if not isinstance(value, str) or not re.fullmatch(SUPPLY_POINT, value):
+        raise invalid(path, "text of 22 digits that begins with an area from 01 to 10", value)
+    return value
+
+
+def decimal(low: int | Decimal, high: int) -> Check:
+    def check(value: object, path: str) -> Decimal:
+        return _plain(_within(value, path, low, high), path)
+
+    return check
+
+
+def integer(low: int, high: int) -> Check:
+    def check(value: object, path: str) -> int:
+        if type(value) is int and low <= value <= high:
+            return value
+        number = _within(value, path, low, high)
+        if number != number.to_integral_value():
+            raise invalid(path, "a whole number", value)
+        return int(number)
+
+    return check
+
+
+def _within(value: object, path: str, low: int | Decimal, high: int) -> Decimal:
+    number = _exact(value, path)
+    if not low <= number <= high:
+        raise out_of_range(path, f"from {low:,} to {high:,}", value)
+    return Decimal(number)
+
+
+def _exact(value: object, path: str) -> int | Decimal:
+    if isinstance(value, float):
+        raise invalid(path, "an exact number rather than a float", value)
+    if isinstance(value, str) and _NUMBER.fullmatch(value):
+        return Decimal(value)
+    if isinstance(value, Decimal) and value.is_finite():
+        return value
+    if isinstance(value, int) and not isinstance(value, bool):
+        return value if value.bit_length() < 128 else Decimal("Infinity")  # converting a huge one takes long
+    raise invalid(path, "a number", value)
+
+
+def _plain(number: Decimal, path: str) -> Decimal:
+    """The same number with no exponent, surplus places or negative zero, so that it survives being written as text."""
+    places = min(max(-int(number.as_tuple().exponent), 0), limits.DECIMAL_PLACES)
+    with suppress(InvalidOperation):
+        if (plain := number.quantize(Decimal(1).scaleb(-places))) == number:
+            return plain if plain else abs(plain)
+    raise invalid(path, f"a number with at most {limits.DECIMAL_PLACES} decimal places", number)
+
+
+def day(value: object, path: str) -> date:
+    if isinstance(value, str) and _DATE.fullmatch(value):
+        with suppress(ValueError):
+            value = date.fromisoformat(value)
+    if not isinstance(value, date) or isinstance(value, datetime):
+        raise invalid(path, "a date such as 2026-02-10", value)
+    if not limits.FIRST_DAY <= value < limits.END_DAY:
+        raise out_of_range(path, _YEARS, value)
+    return value
+
+
+def month(value: object, path: str) -> str:
+    if not isinstance(value, str) or not re.fullmatch("[0-9]{4}-(?:0[1-9]|1[0-2])", value):
+        raise invalid(path, "a month such as 2026-02", value)
+    if value.startswith("0000") or not limits.FIRST_DAY <= month_start(value) < limits.END_DAY:
+        raise out_of_range(path, _YEARS, value)
+    return value
+
+
+def instant(value: object, path: str) -> datetime:
+    if isinstance(value, str) and _INSTANT.fullmatch(value):
+        with suppress(ValueError):
+            value = datetime.fromisoformat(value)
+    if not isinstance(value, datetime) or value.utcoffset() is None:
+        raise invalid(path, "a time with an offset, such as 2026-02-10T09:00:00+09:00", value)
+    if not limits.FIRST_INSTANT <= value < limits.END_INSTANT:
+        hint = " (were seconds or milliseconds given for microseconds?)" if value.year == 1970 else ""
+        raise out_of_range(path, _YEARS, value, hint)
+    return value.astimezone(JST)
+
+
+def half_hour(value: object, path: str) -> str:
+    if not isinstance(value, str) or not re.fullmatch("(?:[01][0-9]|2[0-3]):[03]0|24:00", value):
+        raise invalid(path, "a time on the half hour, such as '08:00' or '22:30'", value)
+    return value
+
+
+def day_of_year(value: object, path: str) -> str:
+    if isinstance(value, str) and _DATE.fullmatch(in_leap_year := f"2000-{value}"):
+        with suppress(ValueError):
+            date.fromisoformat(in_leap_year)
+            return value
+    raise invalid(path, "a month and a day, such as '01-02'", value)
