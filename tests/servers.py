@@ -13,6 +13,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import asyncpg
+import psutil
 import pytest
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
@@ -115,6 +116,16 @@ async def eventually(condition, timeout=30):  # noqa: ASYNC109
         if time.monotonic() > deadline:
             raise AssertionError(f"{getattr(condition, '__name__', condition)} still gave {value!r} after {timeout} s")
         await asyncio.sleep(0.05)
+
+
+def alive(processes):
+    """Those of the psutil processes that have not ended."""
+    found = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                found.append(process)
+    return found
 
 
 def _run(coroutine):

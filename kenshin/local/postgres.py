@@ -82,14 +82,15 @@ class PostgresServer(Server):
         draft = self.directory / "new"
         shutil.rmtree(draft, ignore_errors=True)
         draft.mkdir(mode=0o700)
-        self._put(draft / "password", secrets.token_hex(16).encode())
+        password = secrets.token_hex(16).encode()
+        self._put(draft / "password", password)
         self._account.give(draft)
         with self._account.way_into(draft) as (path, descriptor):
             access = [f"--username={USER}", f"--pwfile={path}/password", "--auth=scram-sha-256"]
             layout = [f"--pgdata={path}/data", "--encoding=UTF8", "--locale=C", "--no-instructions"]
             self._spawn_program(descriptor, "initdb", *access, *layout)
         self._wait_until_done()
-        write_private(self._password_file, (draft / "password").read_bytes())
+        write_private(self._password_file, password)
         (draft / "data").rename(self.data)
         shutil.rmtree(draft)
 

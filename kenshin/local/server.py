@@ -23,7 +23,7 @@ from rating.errors import KenshinError
 START_SECONDS = 180
 STOP_SECONDS = 30
 HANDOVER_SECONDS = 10
-COMPLAINT = re.compile(r"^.*(?:FATAL|PANIC|Exception|[Ee]rror\b).*$", re.MULTILINE)
+COMPLAINT = re.compile(r"^.*(?:FATAL|PANIC|Exception|[Ee]rror\b|already in use).*$", re.MULTILINE)
 
 
 class Server(ABC):
