@@ -1,0 +1,136 @@
+"""Charges and holds as tables for people, JSON Lines for programs, and CSV for accounting."""
+
+import codecs
+import csv as csv_module
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+
+from kenshin.output import print_json_lines, print_table
+from rating.errors import KenshinError
+from rating.results import Hold, Revision
+
+FEW_CHARGES = 3
+"""Up to this many, a table shows each charge's lines without being asked."""
+
+_CHARGE_KEY = ("charge_id", "revision", "contract_id", "supply_point", "kind", "bill_month", "reference")
+_CHARGE_FIGURES = ("plan", "start", "end", "kwh", "usage", "due", "total_yen", "tax_yen", "tax_percent", "delta_yen")
+_LINE_FIELDS = ("code", "label_ja", "label_en", "quantity", "unit", "unit_price", "yen", "clause")
+_HOLD_FIELDS = ("contract_id", "supply_point", "kind", "bill_month", "reference", "reason", "message", "remedy")
+# Text that Excel would turn into a number or a date: a supply point, 0012, 2026-02, 1E5, MAR-1.
+_LOOKS_LIKE_A_VALUE = re.compile(r"(?i)[\d.,:/ -]+(e[+-]?\d+)?|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)-?\d+")
+
+
+def print_charges(revisions: Iterable[Revision], *, json: bool = False, csv: bool = False, lines: bool = False) -> None:
+    """With `lines`, CSV has a row for each line of a charge. JSON always has the lines."""
+    one_format(json=json, csv=csv)
+    if json:
+        print_json_lines(revisions)
+    elif csv and lines:
+        _print_csv(_CHARGE_KEY + _LINE_FIELDS, _line_rows(revisions))
+    elif csv:
+        _print_csv(_CHARGE_KEY + _CHARGE_FIGURES, (_fields(each, _CHARGE_KEY + _CHARGE_FIGURES) for each in revisions))
+    else:
+        _print_charge_tables(list(revisions), lines)
+
+
+def print_holds(holds: Iterable[Hold], *, json: bool = False, csv: bool = False) -> None:
+    one_format(json=json, csv=csv)
+    if json:
+        print_json_lines(holds)
+    elif csv:
+        _print_csv(_HOLD_FIELDS, (_fields(hold, _HOLD_FIELDS) for hold in holds))
+    elif rows := [_hold_row(hold) for hold in holds]:
+        print_table(["Contract", "Month", "Kind", "Reason", "Why", "What releases it"], rows)
+    else:
+        print("Nothing is held.")
+
+
+def one_format(*, json: bool, csv: bool) -> None:
+    if json and csv:
+        raise KenshinError("Choose either --json or --csv.")
+
+
+def _hold_row(hold: Hold) -> list[object]:
+    return [hold.contract_id or hold.supply_point, hold.bill_month, _kind(hold), hold.reason, hold.message, hold.remedy]
+
+
+def _kind(subject: Revision | Hold) -> str:
+    return f"{subject.kind} {subject.reference}" if subject.reference else subject.kind
+
+
+def _print_charge_tables(revisions: Sequence[Revision], lines: bool) -> None:
+    if not revisions:
+        print("No charges.")
+        return
+    if lines or len(revisions) <= FEW_CHARGES:
+        for revision in revisions:
+            _print_lines(revision)
+    if len(revisions) > 1:
+        _print_overview(revisions)
+
+
+def _print_overview(revisions: Sequence[Revision]) -> None:
+    headings = ["Contract", "Month", "Kind", "From", "Until", "kWh>", "Yen>", "Due"]
+    rows: list[list[object]] = [
+        [each.contract_id, each.bill_month, _kind(each), each.start, each.end, each.kwh, each.total_yen, each.due]
+        for each in revisions
+    ]
+    if any(each.revision > 1 for each in revisions):
+        headings += ["Rev>", "Change>"]
+        for row, each in zip(rows, revisions, strict=True):
+            row += [each.revision, f"{each.delta_yen:+,}" if each.revision > 1 else None]
+    print_table(headings, rows)
+    print(f"{len(revisions):,} charges, {sum(each.total_yen for each in revisions):,} yen in all.")
+
+
+def _print_lines(charge: Revision) -> None:
+    rows: list[list[object]] = [
+        [line.label_en, f"{line.quantity:,f} {line.unit}", f"{line.unit_price:,f}", f"{line.yen:,f}", line.clause]
+        for line in charge.lines
+    ]
+    rows.append(["Total", None, None, charge.total_yen, None])
+    rows.append([f"Of which tax at {charge.tax_percent:f}%", None, None, charge.tax_yen, None])
+    print(_title(charge), flush=True)
+    print_table(["Line", "Quantity>", "Unit price>", "Yen>", "Clause"], rows)
+
+
+def _title(charge: Revision) -> str:
+    parts = [
+        " ".join(part for part in (charge.contract_id, charge.bill_month, _kind(charge)) if part),
+        charge.start and f"{charge.start} until {charge.end}",
+        charge.kwh is not None and f"{charge.kwh:,} kWh {charge.usage or ''}".strip(),
+        charge.due and f"due {charge.due}",
+        charge.revision > 1 and f"revision {charge.revision} ({charge.delta_yen:+,} yen)",
+    ]
+    return ", ".join(part for part in parts if part)
+
+
+def _fields(value: object, names: Sequence[str]) -> list[object]:
+    return [getattr(value, name) for name in names]
+
+
+def _line_rows(revisions: Iterable[Revision]) -> Iterator[list[object]]:
+    for revision in revisions:
+        for line in revision.lines:
+            yield _fields(revision, _CHARGE_KEY) + _fields(line, _LINE_FIELDS)
+
+
+def _print_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Japanese Excel takes a file for CP932 unless it begins with UTF-8's byte-order mark."""
+    sys.stdout.flush()
+    writer = csv_module.writer(codecs.getwriter("utf-8-sig")(sys.stdout.buffer))
+    writer.writerow(headings)
+    writer.writerows([_for_excel(value) for value in row] for row in rows)
+    sys.stdout.buffer.flush()
+
+
+def _for_excel(value: object) -> object:
+    if isinstance(value, Decimal):
+        return f"{value:f}"
+    if not isinstance(value, str):
+        return value
+    if value.lstrip().startswith(tuple("=+-@＝＋－＠")) or value.startswith(("\t", "\r", "\n")):
+        return f"'{value}"
+    return f'="{value}"' if _LOOKS_LIKE_A_VALUE.fullmatch(value) else value

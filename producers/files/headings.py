@@ -1,0 +1,60 @@
+"""What the words above and around a table of meter values mean."""
+
+import re
+from collections.abc import Iterable
+
+from rating.events import Quality
+
+
+def _words(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern, re.IGNORECASE)
+
+
+SUPPLY_POINT = _words(r"地点(特定)?(番号|no|id)|供給地点(?!名)|supply[ _-]?point")
+METER = _words(r"計器|計量器|メーター?(番号|id)|meter[ _-]?(id|no|number|serial)|^meter$")
+CUSTOMER = _words(r"id$|.番号|コード|名|需要家|顧客|お客|customer|name|site|household|account")
+DATE = _words(r"年月日|日付|日時|対象日|使用日|date|day")
+TIME = _words(r"時刻|時間|コマ|時限|^時$|slot|time|period|hour$")
+START = _words(r"開始|start|begin|^from$")
+END = _words(r"終了|(?<![a-z])end|^to$")
+UTC = _words(r"(utc|gmt)(?! ?\+)")
+UNIT = _words(r"^(単位|units?)$")
+ENERGY = _words(
+    r"電力|電気|電量|使用量|[買売発受]電|30分値|^値|デマンド|usage|energy|consum|value|generat|solar|port|demand"
+)
+ENERGY_TERM = _words(
+    r"(消費|使用|有効|[買売発受]電)?(電力|電気)量?|[買売発受]電量?|使用量|usage|energy|consumption|generation|(im|ex)port"
+)
+REACTIVE = _words(r"無効|varh")
+NOT_ENERGY = _words(
+    r"円|料金|単価|金額|温|湿度|力率|契約|電圧|電流|乗率|備考|曜|フラグ|price|cost|yen|temp|flag|note|^no\.?$"
+)
+NOT_USAGE = _words(r"指示数|指針|積算|累[計積]|売電|発電|逆潮|cumul|register|export|generat|solar")
+TOTAL = _words(r"[合小総累日月]\s*計|^計$|平均|最[大小]|^(grand |sub ?)?totals?\b|^sum\b|^average|^max|^min")
+REMARK = _words(r"^(備考|注|※|\*|#|notes?\b|以上|出典|source)")
+TITLE_KEY = _words(r"地点|名|住所|期間|契約|お客|出力|作成|supply|customer|name|address")
+
+_UNIT = _words(r"(?<![\d×])(?<!\d )(千kwh|mwh|kwh|kvarh|(?<![a-z])(?:wh|kw|varh)|(?<=[(\[])w(?=[)\]]))(?![a-z])")
+_ABOUT_SOMETHING_ELSE = _words(r"契約|最大|合計|円|単価|容量|total|max|contract|yen|price")
+_QUALITIES: dict[str, Quality] = {
+    "速報": "provisional",
+    "速報値": "provisional",
+    "provisional": "provisional",
+    "確定": "confirmed",
+    "確定値": "confirmed",
+    "確報": "confirmed",
+    "confirmed": "confirmed",
+}
+
+
+def units_in(texts: Iterable[str]) -> set[str]:
+    return {found.lower().replace("千k", "m") for text in texts for found in _UNIT.findall(text)}
+
+
+def units_of_values(cells: Iterable[str]) -> set[str]:
+    """The units that a title gives, leaving out those of a contract's size, a total or a price."""
+    return units_in(cell for cell in cells if not _ABOUT_SOMETHING_ELSE.search(cell))
+
+
+def quality_named(cell: str) -> Quality | None:
+    return _QUALITIES.get(cell.lower())

@@ -1,0 +1,123 @@
+"""Tell what a file is from its content, and read it. Each reader is imported when needed, for a quick start."""
+
+import io
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from producers.files import records
+from producers.files.options import ReadOptions
+from producers.files.source import Check, Source
+from producers.files.summary import Summary
+from producers.files.text import find_encoding, open_text
+from rating.errors import KenshinError, Refused
+from rating.events import Event
+from rating.timeline import from_micros
+
+Progress = Callable[[float], None]
+"""Told what share of the file has been read. A reader may go through a file more than once."""
+
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "this is an old or password-protected Excel workbook; save it as .xlsx or CSV",
+    b"\x1f\x8b": "this is a gzip archive; unpack it first",
+    b"%PDF": "this is a PDF document; ask for the values as CSV or Excel",
+}
+_JSON_DOCUMENT = re.compile(r"\[\s*[{\]]|\{\s*\n")
+_TOML = re.compile(r"(\s*+#.*\n)*+\s*(\[\[\w+\]\]|\w+\s*=\s*[\"'\d])")
+
+
+def read_file(
+    path: Path, options: ReadOptions, check: Check, summary: Summary, progress: Progress | None = None
+) -> Iterator[Event]:
+    """The file's events, each one checked. `summary` is complete once they have all been taken.
+
+    Raises `Refused` for a file that is wrong, and `KenshinError` for one that cannot be read just now.
+    """
+    try:
+        with _rereadable(path) as real:
+            status = real.stat()
+            source = Source(
+                name=summary.file,
+                open=lambda: io.BufferedReader(_Metered(real, status.st_size, progress), 1 << 16),
+                modified=from_micros(status.st_mtime_ns // 1000),
+                options=options,
+                check=check,
+                summary=summary,
+            )
+            for event in _read(source):
+                summary.events[event.type] = summary.events.get(event.type, 0) + 1
+                yield event
+    except OSError as error:
+        raise KenshinError(f"{summary.file}: {error.strerror or error}.") from None
+
+
+class _Metered(io.FileIO):
+    def __init__(self, path: Path, size: int, progress: Progress | None) -> None:
+        super().__init__(path)
+        self._size, self._progress = max(size, 1), progress
+
+    def readinto(self, buffer: Any, /) -> int | None:
+        if self._progress:
+            self._progress(self.tell() / self._size)
+        return super().readinto(buffer)
+
+
+@contextmanager
+def _rereadable(path: Path) -> Iterator[Path]:
+    """The file itself, or a copy of what comes down a pipe."""
+    if path.is_dir():
+        raise Refused("bad_file", f"{path}: this is a folder; name the files in it, as in {path / '*'}.")
+    if str(path) != "-" and path.is_file():
+        yield path
+        return
+    with ExitStack() as stack:
+        pipe = sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
+        copy = stack.enter_context(tempfile.NamedTemporaryFile())
+        shutil.copyfileobj(pipe, copy)
+        copy.flush()
+        yield Path(copy.name)
+
+
+def _read(source: Source) -> Iterator[Event]:
+    if _magic(source).startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        from producers.files.archives import read_archive
+
+        return read_archive(source, _read_text)
+    return _read_text(source)
+
+
+def _magic(source: Source) -> bytes:
+    with source.open() as stream:
+        return stream.read(4)
+
+
+def _read_text(source: Source) -> Iterator[Event]:
+    magic = _magic(source)
+    if why := next((why for start, why in _UNREADABLE.items() if magic.startswith(start)), None):
+        raise source.refusal(why)
+    encoding = find_encoding(source)
+    with open_text(source, encoding) as text:
+        head = text.read(1 << 14).lstrip("\ufeff").lstrip()
+    suffix = Path(source.name).suffix.lower()
+    if suffix in (".jsonl", ".ndjson") and not _JSON_DOCUMENT.match(head):
+        return records.read_json_lines(source, encoding)
+    if not head:
+        raise source.refusal("the file is empty")
+    if suffix == ".toml" or _TOML.match(head):
+        return records.read_toml(source, encoding)
+    if _JSON_DOCUMENT.match(head):
+        return records.read_json_document(source, encoding)
+    if head.startswith("{"):
+        return records.read_json_lines(source, encoding)
+    if re.match(r"<[?!A-Za-z]", head):
+        from producers.files.occto import read_message
+
+        return read_message(source, encoding)
+    from producers.files.tables import read_csv
+
+    return read_csv(source, encoding)

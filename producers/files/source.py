@@ -1,0 +1,63 @@
+"""One file, or one member of an archive, with all that its reader needs."""
+
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime, timedelta
+from typing import IO, Any
+
+from msgspec import Struct
+
+from producers.files.options import ReadOptions
+from producers.files.summary import Summary
+from rating.errors import Refused
+from rating.events import Event
+
+Check = Callable[[Mapping[str, Any]], Event]
+"""Turns a record into an event, or raises `Refused`."""
+
+
+class Mistake(Refused):
+    """Something wrong in a file, said before it is known where. `Source.refusal` adds the place."""
+
+    def __init__(self, message: str, reason: str = "bad_file") -> None:
+        super().__init__(reason, message)
+
+
+class Unsettled(Mistake):
+    """A question that an option answers. Skipping bad values does not pass over it."""
+
+
+class Source(Struct, frozen=True, kw_only=True):
+    """`open` may be called any number of times, and starts from the beginning each time."""
+
+    name: str
+    open: Callable[[], IO[bytes]]
+    modified: datetime
+    options: ReadOptions
+    check: Check
+    summary: Summary
+
+    def refusal(self, why: str | Refused, place: str | None = None) -> Refused:
+        where = f"{self.name}, {place}" if place else self.name
+        reason = why.reason if isinstance(why, Refused) else "bad_file"
+        return Refused(reason, f"{where}: {str(why).rstrip('.')}.")
+
+    def bad_value(self, why: Refused, place: str | None) -> None:
+        """Refuse the file, or only this value if the options say so."""
+        if not self.options.skip_bad_values:
+            raise self.refusal(f"{why}; correct it, or leave it out with --skip-bad-values", place) from None
+        self.summary.refuse(f"{place}: {why}.")
+
+    def event(self, record: Mapping[str, Any], place: str | None) -> Event:
+        try:
+            return self.check(record)
+        except Refused as error:
+            raise self.refusal(error, place) from None
+
+    def stamp(self) -> datetime:
+        """The `issued_at` of what carries none. It belongs to the file, so loading the file again changes nothing."""
+        self.summary.issued_at = self.options.issued_at or self.modified
+        if not self.options.issued_at:
+            if self.modified > datetime.now(UTC) + timedelta(days=1):
+                raise self.refusal("it is dated in the future, so no correction could replace it; pass --issued-at")
+            self.summary.note("Stamped with the file's modification time; --issued-at sets another stamp.")
+        return self.summary.issued_at

@@ -1,0 +1,59 @@
+"""What was read from a file. It never holds a customer's name or address, and never grows with the file."""
+
+from datetime import datetime
+
+from msgspec import Struct
+
+MOST_NAMED = 5
+MOST_NOTES = 20
+
+
+class Summary(Struct, kw_only=True):
+    """The counts from `supply_points` on are of tables and grid operators' messages. `end` is outside the range."""
+
+    file: str
+    shape: str = ""
+    encoding: str | None = None
+    unit: str | None = None
+    issued_at: datetime | None = None
+    events: dict[str, int] = {}
+    supply_points: int = 0
+    first_supply_points: list[str] = []
+    start: datetime | None = None
+    end: datetime | None = None
+    wh: int = 0
+    slots: int = 0
+    zero: int = 0
+    missing: int = 0
+    repeated: int = 0
+    refused: int = 0
+    rounded: int = 0
+    notes: list[str] = []
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes and len(self.notes) < MOST_NOTES:
+            self.notes.append(sentence)
+
+    def found(self, shape: str) -> None:
+        """A workbook or an archive may hold several shapes, and several units."""
+        self.shape = _with(self.shape, shape)
+
+    def found_unit(self, unit: str) -> None:
+        self.unit = _with(self.unit or "", unit)
+
+    def cover(self, start: datetime, end: datetime) -> None:
+        self.start, self.end = min(start, self.start or start), max(end, self.end or end)
+
+    def count_supply_point(self, supply_point: str) -> None:
+        self.supply_points += 1
+        if len(self.first_supply_points) < MOST_NAMED:
+            self.first_supply_points.append(supply_point)
+
+    def refuse(self, why: str) -> None:
+        self.refused += 1
+        if self.refused <= MOST_NAMED:
+            self.note(f"Left out, {why}")
+
+
+def _with(listed: str, word: str) -> str:
+    return listed if word in listed.split("; ") else f"{listed}; {word}".removeprefix("; ")

@@ -1,0 +1,55 @@
+"""Work out the shape of each table in a file, and read it."""
+
+from collections.abc import Iterable, Iterator
+
+from producers.files.facts import find_facts, read_facts
+from producers.files.ledger import Ledger
+from producers.files.long import LongTable, find_long
+from producers.files.meter_table import MeterTable
+from producers.files.sheets import Sheet, csv_sheet
+from producers.files.source import Mistake, Source
+from producers.files.transposed import TransposedTable, find_transposed
+from producers.files.wide import WideTable, find_wide
+from rating.events import Event
+
+_NO_TABLE = (
+    "found neither 30-minute values (dates with a year, times or slot numbers, and values) "
+    "nor the headings of a table that `kenshin template` shows"
+)
+
+
+def read_csv(source: Source, encoding: str) -> Iterator[Event]:
+    return read_sheets(source, [csv_sheet(source, encoding)])
+
+
+def read_sheets(source: Source, sheets: Iterable[Sheet]) -> Iterator[Event]:
+    """The sheets of a workbook share a ledger, so that a slot on two of them is noticed."""
+    found = False
+    with Ledger(source, absent_meters_are_missing=True) as ledger:
+        for sheet in (sheet for sheet in sheets if sheet.head):
+            if facts := find_facts(sheet.head):
+                yield from read_facts(source, sheet, facts)
+            elif not _read_values(MeterTable(source, sheet, ledger)):
+                source.summary.note(f"Sheet {sheet.number} has no table that can be read, and was passed over.")
+                continue
+            found = True
+        if ledger.size:
+            yield from ledger.readings(source.stamp().isoformat())
+    if not found:
+        raise source.refusal(_NO_TABLE)
+
+
+def _read_values(table: MeterTable) -> bool:
+    head = table.sheet.head
+    try:
+        if wide := find_wide(head):
+            WideTable(table, wide).read()
+        elif transposed := find_transposed(head):
+            TransposedTable(table, transposed).read()
+        elif long := find_long(head):
+            LongTable(table, long).read()
+        else:
+            return False
+    except Mistake as error:
+        raise table.refusal(error) from None
+    return True
