@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import time
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
@@ -145,6 +146,7 @@ def _in_background(work: Callable[[], Path]) -> Future[Path]:
         try:
             future.set_result(work())
         except Exception as error:
+            traceback.clear_frames(error.__traceback__)  # they hold a response that jgo never closes
             future.set_exception(error)
 
     Thread(target=run, daemon=True).start()

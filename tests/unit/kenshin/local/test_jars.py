@@ -1,5 +1,6 @@
 """Fetching, against a Maven repository served on loopback."""
 
+import gc
 import hashlib
 import socket
 import threading
@@ -50,6 +51,7 @@ def repository():
         yield server
         server.closing.set()
         server.shutdown()
+    gc.collect()  # a leaked socket should fail this test, not a later one
 
 
 @pytest.fixture
