@@ -1,0 +1,79 @@
+"""A row for each supply point and day, and the confirmed values that corrections replaced."""
+
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from rating.slots import CONFIRMED, EMPTY, MeterDay, MeterDays
+from rating.timeline import SLOTS_PER_DAY
+from store.database import Db, columns, named_queries
+from store.meters import Meter
+from store.packing import fold, pack, unpack
+
+SQL = named_queries("days")
+
+DAYS_AT_ONCE = 20_000
+"""Bounds memory however long the histories are."""
+
+
+class SupersededValue(NamedTuple):
+    supply_point: str
+    slot: int
+    unit: str
+    issued_at: datetime
+    value: int
+
+
+async def load(db: Db, wanted: Sequence[tuple[str, int]]) -> defaultdict[str, MeterDays]:
+    """The stored rows for pairs of supply point and day number. They lack what is still in `Meter.recent`."""
+    found: defaultdict[str, MeterDays] = defaultdict(dict)
+    if wanted:
+        for point, number, wh, varh in await db.fetch(SQL["load"], *columns(wanted)):
+            found[point][number] = MeterDay(unpack(wh), unpack(varh))
+    return found
+
+
+async def load_from(db: Db, wanted: Iterable[tuple[Meter, int | None]]) -> AsyncIterator[tuple[Meter, MeterDays]]:
+    """Each meter's values from a day number on (None for all), `recent` included."""
+    for group in _groups(wanted):
+        ranges = [(meter.supply_point, span.start, span.stop) for meter, span in group if span]
+        rows = {row[0]: row for row in await db.fetch(SQL["load_ranges"], *columns(ranges))} if ranges else {}
+        for meter, _ in group:
+            _, numbers, whs, varhs = rows.pop(meter.supply_point, (None, (), (), ()))
+            days = {n: MeterDay(unpack(wh), unpack(varh)) for n, wh, varh in zip(numbers, whs, varhs, strict=True)}
+            fold(days, meter.recent)
+            yield meter, days
+
+
+def _groups(wanted: Iterable[tuple[Meter, int | None]]) -> Iterator[list[tuple[Meter, range]]]:
+    group: list[tuple[Meter, range]] = []
+    size = 0
+    for meter, first in wanted:
+        stored = meter.first_day is not None
+        span = range(max(first or 0, meter.first_day or 0), meter.last_slot // SLOTS_PER_DAY + 1 if stored else 0)
+        group.append((meter, span))
+        size += len(span)
+        if size >= DAYS_AT_ONCE:
+            yield group
+            group, size = [], 0
+    if group:
+        yield group
+
+
+async def save(db: Db, days: Sequence[tuple[str, int, MeterDay]]) -> None:
+    if days:
+        await db.execute(SQL["save"], *columns(_row(*day) for day in days))
+
+
+def _row(point: str, number: int, day: MeterDay) -> tuple[str, int, int, int, int, bytes, bytes | None]:
+    values, stamps = day.wh.values, day.wh.stamps
+    slots = SLOTS_PER_DAY - stamps.count(0)
+    confirmed = SLOTS_PER_DAY - day.wh.confirmed().count(None) if max(stamps) >= CONFIRMED else 0
+    varh = None if day.varh is EMPTY else pack(day.varh)
+    return point, number, slots, confirmed, sum(filter(None, values)), pack(day.wh), varh
+
+
+async def keep_superseded(db: Db, values: Sequence[SupersededValue]) -> None:
+    if values:
+        await db.execute(SQL["keep_superseded"], *columns(values))

@@ -1,0 +1,65 @@
+"""Marks: the supply points that need rating, from which day, and why."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime
+from typing import NamedTuple
+
+from msgspec import json
+
+from rating.results import Cause
+from rating.timeline import slot_at
+from rating.watch import AlertPolicy
+from store.database import Db, columns, named_queries
+
+SQL = named_queries("marks")
+
+DatedCause = tuple[date, Cause]
+"""A cause, and the first day that it can reach."""
+
+_encode_lines = json.Encoder().encode_lines
+_decode_lines = json.Decoder(DatedCause).decode_lines
+
+
+class Mark(NamedTuple):
+    supply_point: str
+    since: date
+    causes: Sequence[DatedCause] = ()
+    urgent: bool = False
+    """An alert may be waiting."""
+    heard_until: datetime | None = None
+
+
+def encode_causes(causes: Sequence[DatedCause]) -> str:
+    return _encode_lines(causes).decode()
+
+
+def decode_causes(text: str) -> list[DatedCause]:
+    return _decode_lines(text)
+
+
+async def add(db: Db, marks: Iterable[Mark]) -> None:
+    """The caller holds these meters' locks."""
+    rows = [(m.supply_point, m.since, encode_causes(m.causes), m.urgent, m.heard_until) for m in marks]
+    if rows:
+        await db.execute(SQL["add"], *columns(rows))
+
+
+async def take(db: Db, limit: int) -> list[Mark]:
+    """Lock the meters of the next marks, passing over busy ones, and remove the marks until the transaction ends."""
+    points = [row[0] for row in await db.fetch(SQL["lock_next"], limit)]
+    rows = await db.fetch(SQL["remove"], points) if points else []
+    return [Mark(point, since, decode_causes(causes), urgent, heard) for point, since, causes, urgent, heard in rows]
+
+
+async def among(db: Db, supply_points: Sequence[str]) -> set[str]:
+    return {row[0] for row in await db.fetch(SQL["among"], supply_points)}
+
+
+async def any_before(db: Db, instant: datetime) -> bool:
+    return bool(await db.fetchval(SQL["any_before"], instant))
+
+
+async def due_by_clock(db: Db, as_of: datetime, policy: AlertPolicy, quiet_since: datetime) -> list[str]:
+    """Supply points whose watch has run out, or that have had no value for too long and none since `quiet_since`."""
+    newest, oldest = slot_at(as_of - policy.silence), slot_at(as_of - policy.silence - policy.fresh)
+    return [row[0] for row in await db.fetch(SQL["due_by_clock"], as_of, oldest - 1, newest, quiet_since)]

@@ -1,0 +1,67 @@
+"""How the service is doing, as far as the database can tell."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from store.database import Db, named_queries
+
+SQL = named_queries("overview")
+
+
+class Backlog(Struct, frozen=True):
+    marks: int
+    oldest_mark_seconds: float
+    sweeps: int
+    outbox: int
+    oldest_outbox_seconds: float
+    holds: int
+    dead_letters: int
+    gaps: int
+    catching_up: bool
+    """The database was restored, and rating waits until it has caught up with Kafka."""
+
+
+class Lag(NamedTuple):
+    topic: str
+    partition: int
+    next_offset: int
+    end_offset: int
+    records: int
+    seen_at: datetime
+
+
+class WorkerSeen(NamedTuple):
+    name: str
+    version: str
+    partitions: int
+    seen_at: datetime
+
+
+async def backlog(db: Db) -> Backlog:
+    row = await db.fetchrow(SQL["backlog"])
+    assert row is not None
+    return Backlog(*row)
+
+
+async def lags(db: Db) -> list[Lag]:
+    return [Lag(*row) for row in await db.fetch(SQL["lags"])]
+
+
+async def workers(db: Db) -> list[WorkerSeen]:
+    """Those heard from in the last 30 seconds."""
+    return [WorkerSeen(*row) for row in await db.fetch(SQL["workers"])]
+
+
+async def check_in(db: Db, name: str, version: str, partitions: int) -> None:
+    await db.execute(SQL["check_in"], name, version, partitions)
+
+
+async def check_out(db: Db, name: str) -> None:
+    await db.execute(SQL["check_out"], name)
+
+
+async def clock(db: Db) -> datetime:
+    now: datetime = await db.fetchval(SQL["clock"])
+    return now

@@ -1,0 +1,30 @@
+-- name: load
+SELECT d.supply_point, wanted.number, d.wh, d.varh
+FROM unnest($1::text[], $2::integer[]) AS wanted (supply_point, number)
+JOIN meter_days d ON d.block = (wanted.number / 32)::smallint
+    AND d.supply_point = wanted.supply_point AND d.day = date '1970-01-01' + wanted.number;
+
+-- name: load_ranges
+SELECT wanted.supply_point, found.numbers, found.wh, found.varh
+FROM unnest($1::text[], $2::integer[], $3::integer[]) AS wanted (supply_point, first, "end"),
+LATERAL (
+    SELECT array_agg(d.day - date '1970-01-01') AS numbers, array_agg(d.wh) AS wh, array_agg(d.varh) AS varh
+    FROM meter_days d
+    WHERE d.block = ANY(ARRAY(SELECT generate_series(wanted.first / 32, (wanted."end" - 1) / 32)::smallint))
+        AND d.supply_point = wanted.supply_point AND d.day >= date '1970-01-01' + wanted.first
+) found
+WHERE found.numbers IS NOT NULL;
+
+-- name: save
+INSERT INTO meter_days (block, day, supply_point, slots, confirmed_slots, total_wh, wh, varh)
+SELECT number / 32, date '1970-01-01' + number, supply_point, slots, confirmed_slots, total_wh, wh, varh
+FROM unnest($1::text[], $2::integer[], $3::smallint[], $4::smallint[], $5::bigint[], $6::bytea[], $7::bytea[])
+    AS new (supply_point, number, slots, confirmed_slots, total_wh, wh, varh)
+ON CONFLICT (block, supply_point, day) DO UPDATE SET
+    slots = excluded.slots, confirmed_slots = excluded.confirmed_slots, total_wh = excluded.total_wh,
+    wh = excluded.wh, varh = excluded.varh;
+
+-- name: keep_superseded
+INSERT INTO superseded_values (supply_point, slot, unit, issued_at, value)
+SELECT * FROM unnest($1::text[], $2::integer[], $3::text[], $4::timestamptz[], $5::integer[])
+ON CONFLICT DO NOTHING;

@@ -1,0 +1,38 @@
+-- name: find
+SELECT f.supply_point, f.type, f.identity, f.body
+FROM unnest($1::text[], $2::text[]) AS wanted (type, identity) JOIN facts f USING (type, identity);
+
+-- name: delete
+DELETE FROM facts f USING unnest($1::text[], $2::text[], $3::text[]) AS old (supply_point, type, identity)
+WHERE (f.supply_point, f.type, f.identity) = (old.supply_point, old.type, old.identity);
+
+-- name: insert
+INSERT INTO facts (supply_point, type, identity, body, contract_id, withdrawn)
+SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::json[], $5::text[], $6::boolean[]);
+
+-- name: keep_superseded
+INSERT INTO superseded_facts (supply_point, type, identity, digest, body)
+SELECT supply_point, type, identity, sha256(convert_to(body, 'UTF8')), body::json
+FROM unnest($1::text[], $2::text[], $3::text[], $4::text[]) AS old (supply_point, type, identity, body)
+ON CONFLICT DO NOTHING;
+
+-- name: refile
+UPDATE facts f SET supply_point = home.supply_point
+FROM unnest($1::text[], $2::text[]) AS home (contract_id, supply_point)
+WHERE f.contract_id = home.contract_id AND f.type IN ('termination', 'payment', 'account_charge')
+    AND f.supply_point <> home.supply_point;
+
+-- name: of_sites
+SELECT supply_point, json_agg(body ORDER BY type, identity)
+FROM facts WHERE supply_point = ANY($1::text[]) AND NOT withdrawn GROUP BY supply_point;
+
+-- name: prices
+SELECT body FROM facts WHERE supply_point = '' AND type = ANY($1::text[]) AND NOT withdrawn ORDER BY type, identity;
+
+-- name: strays
+SELECT body FROM facts
+WHERE supply_point = '' AND type IN ('termination', 'payment', 'account_charge') AND NOT withdrawn
+ORDER BY contract_id, type, identity;
+
+-- name: supply_points_of
+SELECT identity, supply_point FROM facts WHERE type = 'contract' AND identity = ANY($1::text[]);

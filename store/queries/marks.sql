@@ -1,0 +1,34 @@
+-- name: add
+-- Causes stop piling up at about 16,000 characters, which is some hundred events.
+INSERT INTO marks AS m (supply_point, since, causes, urgent, heard_until)
+SELECT supply_point, min(since), string_agg(causes, ''), bool_or(urgent), max(heard_until)
+FROM unnest($1::text[], $2::date[], $3::text[], $4::boolean[], $5::timestamptz[])
+    AS new (supply_point, since, causes, urgent, heard_until)
+GROUP BY supply_point
+ON CONFLICT (supply_point) DO UPDATE SET
+    since = least(m.since, excluded.since),
+    urgent = m.urgent OR excluded.urgent,
+    heard_until = greatest(m.heard_until, excluded.heard_until),
+    causes = CASE WHEN octet_length(m.causes) < 16000 THEN m.causes || excluded.causes ELSE m.causes END;
+
+-- name: lock_next
+-- After a restore, rating on half of the facts would publish revisions only to take them back.
+SELECT m.supply_point FROM marks k JOIN meters m USING (supply_point)
+WHERE NOT EXISTS (SELECT FROM positions WHERE next_offset < catch_up_to)
+ORDER BY k.urgent DESC, k.marked_at LIMIT $1
+FOR NO KEY UPDATE OF m SKIP LOCKED;
+
+-- name: remove
+DELETE FROM marks WHERE supply_point = ANY($1::text[]) RETURNING supply_point, since, causes, urgent, heard_until;
+
+-- name: among
+SELECT supply_point FROM marks WHERE supply_point = ANY($1::text[]);
+
+-- name: any_before
+SELECT EXISTS (SELECT FROM marks WHERE urgent = ANY('{true,false}') AND marked_at <= $1);
+
+-- name: due_by_clock
+-- A scan of the table: an index on any of these columns would cost every half-hour's update more than it saves here.
+SELECT supply_point FROM meters
+WHERE wake_at <= $1 OR (silent_at <= $1 AND last_slot >= $2 AND last_slot < $3 AND heard_at <= $4)
+ORDER BY supply_point;

@@ -1,0 +1,23 @@
+-- name: add
+INSERT INTO outbox (supply_point, topic, key, record)
+SELECT * FROM unnest($1::text[], $2::text[], $3::bytea[], $4::bytea[]);
+
+-- name: oldest
+-- Dead letters can be large, so a batch also ends at 8 MB.
+SELECT id, topic, key, record FROM (
+    SELECT *, sum(octet_length(record)) OVER (ORDER BY id) - octet_length(record) AS bytes_before
+    FROM (SELECT * FROM outbox ORDER BY id LIMIT $1) front
+) sized
+WHERE bytes_before < 8000000 ORDER BY id;
+
+-- name: matching
+SELECT id, topic, key, record FROM outbox WHERE record IN (SELECT unnest($1::bytea[])) ORDER BY id;
+
+-- name: delete
+DELETE FROM outbox WHERE id = ANY($1::bigint[]);
+
+-- name: last_id
+SELECT max(id) FROM outbox;
+
+-- name: any_up_to
+SELECT EXISTS (SELECT FROM outbox WHERE id <= $1);
