@@ -13,7 +13,7 @@ from schemas import catalog, limits
 from schemas.check import EVENT_TYPES, check_event
 from schemas.encoding import dead_letter, decode_output, encode, output_of, released_writer
 from schemas.framing import Headers, confluent_prefix, header_prefix, split
-from schemas.readings import quick_reader
+from schemas.quick import quick_reader
 from schemas.registry import Registry, RegistryUnavailable
 from schemas.topics import Output
 from schemas.writer import Writer

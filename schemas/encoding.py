@@ -1,6 +1,6 @@
 """Writing any record in Avro's single-object encoding, and reading back the ones that we publish."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
@@ -16,11 +16,16 @@ from rating.results import DeadLetter, Hold
 from rating.timeline import day_number, to_micros
 from schemas import catalog, limits
 from schemas.framing import Headers, header_prefix, split
-from schemas.readings import write_readings
+from schemas.memo import Memo
 from schemas.topics import CARRIED, OUTPUTS, TYPE_NAMES, Output
+from schemas.varints import write_long
 from schemas.writer import Writer, released_writers
 
 _OUTPUT_TYPES = {TYPE_NAMES[kind]: kind for topic in OUTPUTS for kind in CARRIED[topic]}
+_QUALITIES = {"provisional": b"\x00", "confirmed": b"\x02"}
+_longs = Memo(write_long, 2**12)
+_instants = Memo[datetime, bytes](lambda instant: write_long(to_micros(instant)), 2**12)
+_items = Memo[int | None, bytes](lambda value: b"\x00" if value is None else b"\x02" + write_long(value), 2**15)
 
 
 def encode(value: Event | Output) -> bytes:
@@ -28,9 +33,20 @@ def encode(value: Event | Output) -> bytes:
     name = TYPE_NAMES[type(value)]
     version = catalog.current(name)
     try:
-        return version.prefix + (write_readings(value) if isinstance(value, Readings) else _body(value, version))
+        return version.prefix + (_readings(value) if isinstance(value, Readings) else _body(value, version))
     except OverflowError:
         raise KenshinError(f"The {name} record has a number that is too large to publish.") from None
+
+
+def _readings(readings: Readings) -> bytes:
+    """The same bytes as fastavro's, several times sooner."""
+    point, quality = readings.supply_point.encode(), _QUALITIES[readings.quality]
+    head = _longs[len(point)] + point + _instants[readings.issued_at] + quality + _instants[readings.start]
+    return head + _array(readings.wh) + (b"\x00" if readings.varh is None else b"\x02" + _array(readings.varh))
+
+
+def _array(values: Sequence[int | None]) -> bytes:
+    return _longs[len(values)] + b"".join(map(_items.__getitem__, values)) + b"\x00" if values else b"\x00"
 
 
 def _body(value: Event | Output, version: catalog.Version) -> bytes:

@@ -27,6 +27,7 @@ def check_price_list(prices: PriceList, terms: Mapping[str, Terms]) -> None:
     if prices.tiers:
         _tiers(prices)
     else:
+        forbid(prices, ["minimum"], "with bands, since its kWh come off the first of the tiers")
         _band_names(prices.bands)
         _band_times(prices.bands)
 
