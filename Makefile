@@ -31,8 +31,8 @@ faults: install
 	$(BIN)/pytest -m long -s tests/faults $(ARGS)
 
 bench: uv
-	$(SYNC) --group bench
-	$(BIN)/python -m benchmarks.run $(ARGS)
+	UV_PROJECT_ENVIRONMENT=.tools/bench $(UV) sync --locked --extra local --no-dev --group bench
+	.tools/bench/bin/python -m benchmarks.run $(ARGS)
 
 install: uv
 	$(SYNC)
