@@ -1,0 +1,183 @@
+"""Rate a supply point: its charges, holds and periods as a pure function of its standing facts."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+from functools import partial
+
+from msgspec import Struct
+
+from rating import values
+from rating.account_charges import account_charge
+from rating.bills import Bill, rate_bill
+from rating.held import Held
+from rating.interest import settle_payments
+from rating.ledger import Ledger, estimated_slots
+from rating.life import Life
+from rating.other_charges import hold_of
+from rating.periods import Span
+from rating.prices import PriceBook
+from rating.results import Charge, Hold, Period
+from rating.site import DaysNotLoaded, Site
+from rating.slots import CONFIRMED
+from rating.start_delay import start_delay
+from rating.strays import no_contract, unused_facts
+from rating.termination import Kind, termination_charge, termination_kind, waiting_for
+from rating.timeline import Month
+from rating.window import Reach, earlier_periods_stand, reach
+
+__all__ = ["Rating", "Reach", "estimated_slots", "rate_site", "reach"]
+
+Key = tuple[str, str, str | None]
+"""A contract, a kind of charge, and its reference."""
+
+
+class Rating(Struct, frozen=True, kw_only=True):
+    """`waiting` are charges that cannot be worked out yet, each from some bill month on."""
+
+    charges: tuple[Charge, ...]
+    holds: tuple[Hold, ...]
+    periods: tuple[Period, ...]
+    ledger: Ledger
+    from_month: Month | None
+    waiting: dict[Key, Month]
+
+    def keeps(self, contract_id: str, kind: str, bill_month: Month | None, reference: str | None) -> bool:
+        """Whether a published charge that is not in `charges` keeps its revision, rather than being zeroed."""
+        if contract_id not in self.ledger.meterings:
+            return False
+        life = self.ledger.meterings[contract_id].life
+        if life.held:
+            return not life.rejected
+        if kind == "bill":
+            return bill_month is not None and (bill_month < (self.from_month or "") or bool(life.span(bill_month)))
+        since = self.waiting.get((contract_id, kind, reference))
+        if kind == "late_interest":
+            return since is not None and bill_month is not None and bill_month >= since and bool(life.span(bill_month))
+        return since is not None
+
+
+def rate_site(site: Site, book: PriceBook, from_month: Month | None = None, earlier: Sequence[Period] = ()) -> Rating:
+    """Bills, their holds and periods from `from_month` on, and all other charges and holds in full.
+
+    `earlier` are the stored periods before `from_month`, which payments need. `DaysNotLoaded` says that the window is
+    too narrow: load every day, and rate again with no `from_month`.
+    """
+    return _Rater(Ledger(site, book), from_month, earlier).rate()
+
+
+class _Rater:
+    def __init__(self, ledger: Ledger, from_month: Month | None, earlier: Sequence[Period]) -> None:
+        self.ledger, self.from_month, self.earlier = ledger, from_month, earlier
+        self.charges: list[Charge] = []
+        self.holds: list[Hold] = []
+        self.periods: list[Period] = []
+        self.waiting: dict[Key, Month] = {}
+        self.bills: dict[tuple[str, Month], Bill] = {}
+
+    def rate(self) -> Rating:
+        ledger = self.ledger
+        self._rate_bills()
+        for life in ledger.lives:
+            if life.held is None:
+                self._rate_other_charges(life)
+            elif not life.rejected:
+                self.holds.append(hold_of(life, life.held))
+        self.holds += unused_facts(ledger) if ledger.lives else no_contract(ledger.site)
+        return Rating(
+            charges=tuple(self.charges),
+            holds=tuple(self.holds),
+            periods=tuple(self.periods),
+            ledger=ledger,
+            from_month=self.from_month,
+            waiting=self.waiting,
+        )
+
+    def _rate_bills(self) -> None:
+        meterings = self.ledger.meterings
+        spans = [
+            (life, span, meterings[life.contract_id].is_closed(span))
+            for life, span in self.ledger.spans(self.from_month)
+        ]
+        # A period that ends by this day without closing has been overtaken, and is no longer merely running.
+        moved_on = max([span.start for _, span, closed in spans if closed], default=date.min)
+        if not spans or not spans[-1][2]:
+            moved_on = max(moved_on, values.last_day_with(self.ledger.site, CONFIRMED) or date.min)
+        self.periods = [self._period(life, span, closed or span.end <= moved_on) for life, span, closed in spans]
+        if self.from_month and not earlier_periods_stand(
+            self.ledger, self.from_month, self.earlier, self.periods, overtaken=moved_on > date.min
+        ):
+            raise DaysNotLoaded
+
+    def _period(self, life: Life, span: Span, due_for_rating: bool) -> Period:
+        scan = self.ledger.meterings[life.contract_id].scan(span)
+        period = partial(
+            Period,
+            contract_id=life.contract_id,
+            bill_month=span.bill_month,
+            start=span.start,
+            end=span.end,
+            wh=scan.wh,
+            peak_wh=scan.peak_wh,
+            slots=scan.slots,
+        )
+        if not due_for_rating:
+            return period(state="running")
+        try:
+            bill = self.bills[life.contract_id, span.bill_month] = rate_bill(self.ledger.meterings, life, span)
+        except Held as held:
+            self.holds.append(hold_of(life, held, bill_month=span.bill_month))
+            return period(state="held")
+        self.charges.append(bill.charge)
+        return period(
+            state="billed",
+            kwh=bill.charge.kwh,
+            max_demand_kw=bill.max_demand_kw,
+            contract_kw=bill.last_basic.kw if bill.last_basic else None,
+            total_yen=bill.charge.total_yen,
+            interest_base_yen=bill.interest_base_yen,
+            due=bill.charge.due,
+        )
+
+    def _rate_other_charges(self, life: Life) -> None:
+        for kind, reference, work_out in self._one_offs(life):
+            try:
+                if charge := work_out():
+                    self.charges.append(charge)
+            except Held as held:
+                self.holds.append(hold_of(life, held, kind, reference=reference))
+                if held.reason != "not_in_terms":
+                    self.waiting[life.contract_id, kind, reference] = ""
+        if self.ledger.facts.payments:
+            self._rate_interest(life)
+
+    def _one_offs(self, life: Life) -> Iterator[tuple[str, str | None, Callable[[], Charge | None]]]:
+        if life.contract.agreed_start:
+            yield "start_delay", None, partial(start_delay, self.ledger.book, life)
+        if kind := termination_kind(life):
+            yield kind, None, partial(self._termination, life, kind)
+        for event in self.ledger.facts.account_charges:
+            if event.contract_id == life.contract_id:
+                yield event.kind, event.reference, partial(account_charge, self.ledger.book, life, event)
+
+    def _termination(self, life: Life, kind: Kind) -> Charge | None:
+        metering, span = self.ledger.meterings[life.contract_id], life.span(life.last_month or "")
+        assert span
+        if not metering.is_closed(span):
+            # The last period is running, or has a hold of its own that says what is missing.
+            self.waiting[life.contract_id, kind, None] = ""
+            return None
+        try:
+            bill = self.bills.get((life.contract_id, span.bill_month)) or rate_bill(self.ledger.meterings, life, span)
+        except Held:
+            raise waiting_for(span) from None
+        assert bill.last_basic
+        return termination_charge(metering, kind, bill.last_basic)
+
+    def _rate_interest(self, life: Life) -> None:
+        own = life.contract_id
+        payments = [payment for payment in self.ledger.facts.payments if payment.contract_id == own]
+        periods = [period for period in (*self.earlier, *self.periods) if period.contract_id == own]
+        account = settle_payments(self.ledger.book, life, sorted(periods, key=lambda period: period.start), payments)
+        self.charges += account.interest
+        self.holds += account.holds
+        self.waiting |= {(own, "late_interest", payment_id): month for payment_id, month in account.waiting.items()}

@@ -1,0 +1,75 @@
+"""A supply point's standing facts, by kind, in an order that owes nothing to their arrival."""
+
+from collections.abc import Iterable
+from operator import attrgetter
+
+from rating.events import (
+    AccountCharge,
+    Contract,
+    MeterRead,
+    Outage,
+    Payment,
+    SiteFact,
+    SupplyChange,
+    SwitchingResult,
+    Termination,
+    UsageAgreed,
+)
+from rating.timeline import Month
+
+
+class SiteFacts:
+    def __init__(self, facts: Iterable[SiteFact]) -> None:
+        self.contracts: list[Contract] = []
+        self.terminations: dict[str, Termination] = {}
+        self.reads: dict[Month, MeterRead] = {}
+        self.final_reads: dict[tuple[str, Month], MeterRead] = {}
+        self.switches: list[SwitchingResult] = []
+        self.supply_changes: list[SupplyChange] = []
+        self.outages: list[Outage] = []
+        self.agreements: list[UsageAgreed] = []
+        self.payments: list[Payment] = []
+        self.account_charges: list[AccountCharge] = []
+        for fact in facts:
+            self._file(fact)
+        for several, key in (
+            (self.contracts, _CONTRACT_ORDER),
+            (self.switches, _SWITCH_ORDER),
+            (self.outages, _OUTAGE_ORDER),
+            (self.agreements, _AGREEMENT_ORDER),
+            (self.payments, _PAYMENT_ORDER),
+            (self.account_charges, _ACCOUNT_ORDER),
+        ):
+            if len(several) > 1:
+                several.sort(key=key)
+
+    def _file(self, fact: SiteFact) -> None:
+        if isinstance(fact, MeterRead):
+            if fact.contract_id is None:
+                self.reads[fact.bill_month] = fact
+            else:
+                self.final_reads[fact.contract_id, fact.bill_month] = fact
+        elif isinstance(fact, Contract):
+            self.contracts.append(fact)
+        elif isinstance(fact, Payment):
+            self.payments.append(fact)
+        elif isinstance(fact, Termination):
+            self.terminations[fact.contract_id] = fact
+        elif isinstance(fact, SwitchingResult):
+            self.switches.append(fact)
+        elif isinstance(fact, Outage):
+            self.outages.append(fact)
+        elif isinstance(fact, UsageAgreed):
+            self.agreements.append(fact)
+        elif isinstance(fact, AccountCharge):
+            self.account_charges.append(fact)
+        else:
+            self.supply_changes.append(fact)
+
+
+_CONTRACT_ORDER = attrgetter("contract_id")
+_SWITCH_ORDER = attrgetter("issued_at", "date", "request_id")
+_OUTAGE_ORDER = attrgetter("start", "outage_id")
+_AGREEMENT_ORDER = attrgetter("start")
+_PAYMENT_ORDER = attrgetter("paid_on", "payment_id")
+_ACCOUNT_ORDER = attrgetter("date", "reference")

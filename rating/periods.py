@@ -1,0 +1,96 @@
+"""Bill months and the days that each covers."""
+
+from calendar import monthrange
+from collections.abc import Iterator, Mapping
+from datetime import date, timedelta
+from functools import lru_cache
+
+from msgspec import Struct
+
+from rating.events import Contract, MeterRead
+from rating.timeline import Month, add_months, month_of
+
+ONE_DAY = timedelta(days=1)
+
+months_on = lru_cache(maxsize=8192)(add_months)
+
+
+@lru_cache(maxsize=8192)
+def day_in_month(month: Month, day: int) -> date:
+    """That day of the month, or the last of a shorter one."""
+    year, number = int(month[:4]), int(month[5:])
+    return date(year, number, min(day, monthrange(year, number)[1]))
+
+
+def months_after(day: date, count: int) -> date:
+    return day_in_month(add_months(month_of(day), count), day.day)
+
+
+def days_between(start: date, end: date) -> Iterator[date]:
+    return map(date.fromordinal, range(start.toordinal(), end.toordinal()))
+
+
+class Span(Struct, frozen=True):
+    """A contract's days, `start` to `end`, within the metering period `opens` to `closes`."""
+
+    bill_month: Month
+    start: date
+    end: date
+    opens: date
+    closes: date
+
+    @property
+    def days(self) -> int:
+        return (self.end - self.start).days
+
+    @property
+    def metering_days(self) -> int:
+        return (self.closes - self.opens).days
+
+    @property
+    def last_day(self) -> date:
+        return self.end - ONE_DAY
+
+
+class Calendar:
+    """When each bill month closes for one contract. `misdated` reads are out of order, and move nothing."""
+
+    def __init__(self, contract: Contract, reads: Mapping[Month, MeterRead], high_voltage: bool) -> None:
+        self._reading_day = contract.reading_day
+        self._changes = sorted((change.date, change.reading_day) for change in contract.changes if change.reading_day)
+        self._high_voltage = high_voltage
+        self._read_on = {month: read.date for month, read in reads.items()}
+        self.misdated: dict[Month, MeterRead] = {}
+        while out_of_order := [month for month in self._read_on if not self._in_order(month)]:
+            for month in out_of_order:
+                self.misdated[month] = reads[month]
+                del self._read_on[month]
+
+    def close(self, month: Month) -> date:
+        """The first day after a month's metering period."""
+        return self._read_on.get(month) or self.nominal_close(month)
+
+    def open(self, month: Month) -> date:
+        return self.close(months_on(month, -1))
+
+    def nominal_close(self, month: Month) -> date:
+        close = self._reading_date(month, self._reading_day)
+        for changed_on, reading_day in self._changes:
+            # A change moves no close that has passed, and moves none into the past.
+            if changed_on < close and changed_on <= (moved := self._reading_date(month, reading_day)):
+                close = moved
+        return close
+
+    def month_holding(self, day: date) -> Month:
+        month = month_of(day)
+        while self.close(month) <= day:
+            month = months_on(month, 1)
+        while self.open(month) > day:
+            month = months_on(month, -1)
+        return month
+
+    def _reading_date(self, month: Month, reading_day: int) -> date:
+        return day_in_month(months_on(month, 1) if self._high_voltage and reading_day == 1 else month, reading_day)
+
+    def _in_order(self, month: Month) -> bool:
+        return self.open(month) < self._read_on[month] < self.close(months_on(month, 1))
