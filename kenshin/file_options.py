@@ -4,7 +4,7 @@ import functools
 import inspect
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
@@ -178,10 +178,10 @@ def _supply_points(summary: Summary) -> str:
     return f"{summary.supply_points:,} supply points ({named}{more})"
 
 
-def _amounts(summaries: Iterable[Summary]) -> str:
-    counts = [(each.wh, each.slots, each.zero, each.missing, each.repeated, each.refused) for each in summaries]
-    wh, slots, zero, missing, repeated, refused = map(sum, zip(*counts, strict=True))
-    return (
-        f"{Decimal(wh) / 1000:,f} kWh in {slots:,} slots ({zero:,} zero); "
-        f"{missing:,} missing, {repeated:,} repeated, {refused:,} refused"
-    )
+def _amounts(summaries: Sequence[Summary]) -> str:
+    def total(name: str) -> int:
+        return sum(getattr(summary, name) for summary in summaries)
+
+    names = ["missing", "repeated", "refused", *filter(total, ("rounded", "not_provided"))]
+    counts = ", ".join(f"{total(name):,} {name.replace('_', ' ')}" for name in names)
+    return f"{Decimal(total('wh')) / 1000:,f} kWh in {total('slots'):,} slots ({total('zero'):,} zero); {counts}"

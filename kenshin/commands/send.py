@@ -1,7 +1,10 @@
 """`kenshin send`: check files, then publish their events."""
 
 import asyncio
-from collections.abc import Iterator
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +19,7 @@ from producers.files.summary import Summary
 from rating.errors import KenshinError
 from rating.events import Event
 from rating.results import DeadLetter
+from schemas.check import check_event
 from schemas.reference import load_reference
 
 
@@ -25,13 +29,26 @@ def command(
     wait: Annotated[bool, typer.Option("--wait", help="Return once all that follows is published.")] = False,
     dry_run: DryRunFlag = False,
     json: JsonFlag = False,
+    watch: Annotated[Path | None, typer.Option(metavar="DIR", help="Send files as they land in a folder.")] = None,
+    settle: Annotated[float, typer.Option(min=0, help="With --watch: seconds that a file must lie unchanged.")] = 5,
     *,
     options: ReadOptions,
 ) -> None:
     """Check files and publish their events. If any file has a mistake, nothing is sent."""
     settings = Settings.from_environment()
-    if not files:
+    if watch:
+        if files or dry_run or json or options.issued_at or options.revision is not None:
+            raise KenshinError("--watch takes no files, --dry-run, --json, --issued-at or --revision.")
+        _watch(settings, watch, options, settle, wait)
+    elif files:
+        _send_files(settings, files, options, wait=wait, dry_run=dry_run, json=json)
+    else:
         raise KenshinError("Name the files to send, or a folder with --watch.")
+
+
+def _send_files(
+    settings: Settings, files: list[Path], options: ReadOptions, *, wait: bool, dry_run: bool, json: bool
+) -> None:
     summaries: list[Summary] = []
     with spooled(read_events(files, options, load_reference(settings.terms_path), summaries)) as events:
         if json:
@@ -39,14 +56,44 @@ def command(
         else:
             print_summaries(summaries, print)
         if not dry_run:
-            _report(asyncio.run(_send(settings, events, wait)), len(events), wait, json)
+            sys.stdout.flush()
+            _require_servers(settings, wait)
+            _report(asyncio.run(_send(settings, _with_progress(events), wait)), len(events), wait, json)
 
 
-async def _send(settings: Settings, events: Spool, wait: bool) -> list[DeadLetter]:
+def _require_servers(settings: Settings, wait: bool) -> None:
+    settings.required("kafka")
+    if wait:
+        settings.required("database_url")
+
+
+def _watch(settings: Settings, folder: Path, options: ReadOptions, settle: float, wait: bool) -> None:
+    from kenshin import logs
+    from kenshin.signals import stop_on_signal
+    from producers.watch import Stopped, Watcher, log
+
+    async def send_unless_stopped(events: Spool) -> None:
+        sending = asyncio.create_task(_send(settings, events, wait))
+        while not sending.done() and not stopping.is_set():
+            await asyncio.wait([sending], timeout=0.1)
+        if not sending.done():
+            raise Stopped
+        for letter in sending.result():
+            log.error("event_refused", reason=letter.reason, error=letter.message)
+
+    _require_servers(settings, wait)
+    check = partial(check_event, terms=load_reference(settings.terms_path).terms)
+    stopping = threading.Event()
+    logs.configure(settings)
+    stop_on_signal(stopping, settings.shutdown_seconds)
+    Watcher(folder, options, check, lambda events: asyncio.run(send_unless_stopped(events)), settle, stopping).run()
+
+
+async def _send(settings: Settings, events: Iterable[Event], wait: bool) -> list[DeadLetter]:
     from kenshin.publishing import publisher
 
     async with publisher(settings) as sender:
-        await sender.publish(_with_progress(events))
+        await sender.publish(events)
         return await sender.wait() if wait else []
 
 

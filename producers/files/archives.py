@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 
 from msgspec import structs
 
-from producers.files.source import Source
+from producers.files.source import CUT_SHORT, Mistake, Source
 from rating.events import Event
 
 MOST_MEMBERS = 10_000
@@ -32,7 +32,7 @@ def read_archive(source: Source, read_member: Callable[[Source], Iterator[Event]
             else:
                 yield from _read_members(source, archive, read_member)
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeDecodeError):
-        raise source.refusal("the archive is damaged or cut short; fetch it again") from None
+        raise source.refusal(Mistake("the archive is damaged or cut short; fetch it again", CUT_SHORT)) from None
 
 
 def _check_size(source: Source, members: list[zipfile.ZipInfo]) -> None:

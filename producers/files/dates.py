@@ -21,7 +21,8 @@ _WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*"
 _ERA = r"(?:令和?|平成?|[rh])\.? ?"
 _DATE = (
     rf"(?:{_ERA}(?:\d\d?|元)|\d{{1,4}}) ?[-/.年] ?\d\d? ?[-/.月] ?(?:\d{{4}}|\d\d?)(?!\d)(?: ?日)?"
-    rf"|\d\d?(?:st|nd|rd|th)?[- ]{_MONTH_NAME},?[- ](?:\d{{4}}|\d\d)(?!\d)|{_MONTH_NAME} \d\d?(?:st|nd|rd|th)?,? \d{{4}}"
+    rf"|\d\d?(?:st|nd|rd|th)?[- ]{_MONTH_NAME},?[- ](?:\d{{4}}|\d\d)(?!\d)"
+    rf"|{_MONTH_NAME} \d\d?(?:st|nd|rd|th)?,? \d{{4}}"
     r"|(?:19|20)\d\d[01]\d[0-3]\d"
 )
 _MOMENT = re.compile(

@@ -22,11 +22,14 @@ class Column(NamedTuple):
         return self.field.replace(".", "_")
 
 
+EXAMPLE_POINT = "03-0000-0000-0000-0000-0001"
+"""With hyphens, a spreadsheet leaves it alone."""
+
 _POINT = Column(
     "supply_point",
     "point",
     ("供給地点特定番号", "供給地点番号", "供給地点"),
-    "03-0000-0000-0000-0000-0001",
+    EXAMPLE_POINT,
     required=True,
 )
 _CONTRACT_ID = Column("contract_id", "text", ("契約番号", "契約ID"), "C-0001", required=True, also=("contract",))
@@ -41,7 +44,7 @@ COLUMNS: dict[str, tuple[Column, ...]] = {
     "contract": (
         _CONTRACT_ID,
         _POINT,
-        Column("plan", "text", ("料金プラン", "プラン", "契約種別", "料金メニュー"), "tokyo-m", required=True),
+        Column("plan", "text", ("料金プラン", "プラン", "契約種別", "料金メニュー"), "my-plan", required=True),
         Column("start", "date", ("供給開始日", "開始日", "契約開始日"), "2026-01-10", also=("start_date",)),
         Column("reading_day", "whole", ("検針日", "基本検針日"), "10", required=True),
         Column("size", "number", ("契約容量", "契約電力", "契約電流", "契約アンペア"), "40"),

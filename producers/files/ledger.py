@@ -72,7 +72,7 @@ class Ledger:
         self._pending.clear()
 
     def extent(self, since: int) -> tuple[int, int, bool]:
-        """Of what was added after `size` was `since`: the first and last slot, and whether all are whole hours apart."""
+        """Of all added since `size` was `since`: the first and last slot, and whether all are whole hours apart."""
         self._flush()
         query = "SELECT min(slot), max(slot), min(slot % 2) = max(slot % 2) FROM entries WHERE rowid > ?"
         first, last, hourly = self._database.execute(query, (since,)).fetchone()

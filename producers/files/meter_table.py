@@ -16,7 +16,7 @@ from producers.files.energy import UNIT_NAMES, Energy, is_value
 from producers.files.ledger import Ledger, Owner
 from producers.files.options import DecimalMark
 from producers.files.sheets import Row, Sheet, place
-from producers.files.source import Mistake, Source, Unsettled
+from producers.files.source import Mistake, Source
 from rating.errors import Refused
 from rating.events import Quality
 
@@ -43,8 +43,6 @@ class MeterTable:
         return place(self.sheet.number, row.number) + ("" if column is None else f", column {column_name(column)}")
 
     def bad(self, why: Mistake, row: Row, column: int | None = None) -> None:
-        if isinstance(why, Unsettled):
-            raise self.refusal(why, row, column) from None
         self.source.bad_value(why, self._place(row, column))
 
     def leave_out(self, why: Mistake, row: Row) -> None:

@@ -14,6 +14,9 @@ from rating.events import Event
 Check = Callable[[Mapping[str, Any]], Event]
 """Turns a record into an event, or raises `Refused`."""
 
+CUT_SHORT = "cut_short"
+"""The reason given for a file that may only be lacking its end."""
+
 
 class Mistake(Refused):
     """Something wrong in a file, said before it is known where. `Source.refusal` adds the place."""
@@ -43,6 +46,8 @@ class Source(Struct, frozen=True, kw_only=True):
 
     def bad_value(self, why: Refused, place: str | None) -> None:
         """Refuse the file, or only this value if the options say so."""
+        if isinstance(why, Unsettled):
+            raise self.refusal(why, place) from None
         if not self.options.skip_bad_values:
             raise self.refusal(f"{why}; correct it, or leave it out with --skip-bad-values", place) from None
         self.summary.refuse(f"{place}: {why}.")

@@ -28,6 +28,7 @@ class Summary(Struct, kw_only=True):
     repeated: int = 0
     refused: int = 0
     rounded: int = 0
+    not_provided: int = 0
     notes: list[str] = []
 
     def note(self, sentence: str) -> None:
@@ -48,6 +49,11 @@ class Summary(Struct, kw_only=True):
         self.supply_points += 1
         if len(self.first_supply_points) < MOST_NAMED:
             self.first_supply_points.append(supply_point)
+
+    def count_not_provided(self, line: int) -> None:
+        self.not_provided += 1
+        if self.not_provided <= MOST_NAMED:
+            self.note(f"The supply point at line {line} is marked as not provided, and gave no event.")
 
     def refuse(self, why: str) -> None:
         self.refused += 1

@@ -1,0 +1,60 @@
+"""`kenshin template`: a file to fill in and give to `send` or `rate`."""
+
+import csv
+import io
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from producers.files.templates import PRICES, table_rows
+from rating.errors import KenshinError
+
+Kind = Literal["contracts", "payments", "outages", "readings", "prices"]
+
+
+def command(
+    kind: Annotated[Kind, typer.Argument(help="Prices are TOML, and the others tables.", show_default=False)],
+    japanese: Annotated[bool, typer.Option("--japanese", help="Head the columns in Japanese.")] = False,
+    output: Annotated[Path | None, typer.Option(help="Write a new file; a workbook if it ends in .xlsx.")] = None,
+) -> None:
+    """Print a file to start from, with an example in it. Columns that you leave empty can be deleted."""
+    as_workbook = output is not None and output.suffix.lower() == ".xlsx"
+    if kind == "prices" and as_workbook:
+        raise KenshinError("Prices are written in TOML; name a file that ends in .toml.")
+    content = PRICES.encode() if kind == "prices" else (_workbook if as_workbook else _csv)(table_rows(kind, japanese))
+    if output is None:
+        sys.stdout.buffer.write(content)
+        return
+    try:
+        with output.open("xb") as file:
+            file.write(content)
+    except OSError as error:
+        raise KenshinError(f"{output}: {error.strerror}.") from None
+
+
+def _csv(rows: list[list[str]]) -> bytes:
+    """Japanese Excel needs the byte-order mark to read UTF-8."""
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _workbook(rows: list[list[str]]) -> bytes:
+    """Every column is formatted as text, so that Excel keeps long numbers and leading zeros as they are typed."""
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
+
+    workbook = Workbook()
+    sheet = workbook.worksheets[0]
+    sheet.freeze_panes = "A2"
+    for column, texts in enumerate(zip(*rows, strict=True), 1):
+        dimension = sheet.column_dimensions[get_column_letter(column)]
+        dimension.number_format = "@"
+        dimension.width = max(len(text.encode("cp932")) for text in texts) + 3
+        for row, text in enumerate(texts, 1):
+            sheet.cell(row, column, text or None).number_format = "@"
+    content = io.BytesIO()
+    workbook.save(content)
+    return content.getvalue()
