@@ -1,0 +1,155 @@
+"""One record of each type with every field that can go together, and ways to write them that use none of our code."""
+
+# ruff: noqa: C408
+
+import json
+from datetime import date, datetime
+from decimal import Decimal
+from io import BytesIO
+
+import fastavro
+import pytest
+from msgspec import structs
+
+from rating.errors import Refused
+from rating.events import Readings
+from rating.results import Alert, Cause, DeadLetter, Hold, Line, Revision
+from rating.slots import Run
+from rating.timeline import JST
+from schemas import catalog
+from schemas.check import check_event
+from schemas.reference import load_reference
+
+TERMS = load_reference().terms
+POINT = "0310000000000000000001"
+ISSUED = datetime(2026, 3, 1, 9, 15, 0, 123456, JST)
+MIDNIGHT = datetime(2026, 2, 28, tzinfo=JST)
+
+RECORDS = {
+    "readings": dict(
+        supply_point=POINT, quality="confirmed", start="2026-02-27T15:00:00Z", wh=[120, None, 0], varh=[-5, 70, None]
+    ),
+    "meter_read": dict(
+        supply_point=POINT, bill_month="2026-02", contract_id="C1", date="2026-03-01", next_date="2026-04-01",
+        register_start="99850.5", register_end="250.25", multiplier=240, register_digits=5, max_demand_kw="640.5",
+        power_factor=95,
+    ),
+    "switching_result": dict(
+        request_id="R1", supply_point=POINT, direction="out", result="rejected", date="2026-02-28", contract_id="C1",
+        reason="名義不一致",
+    ),
+    "outage": dict(
+        supply_point=POINT, outage_id="O1", start="2026-02-28T23:50+09:00", end="2026-03-01T01:05+09:00",
+        kind="restriction", planned=True, customer_fault=True, max_demand_kw=400, baseline_kwh=700, used_kwh="350.5",
+    ),
+    "supply_stopped": dict(supply_point=POINT, date="2028-02-29", reason="unpaid"),
+    "supply_resumed": dict(supply_point=POINT, date="2028-03-01", withdrawn=True),
+    "contract": dict(
+        contract_id="C1", supply_point=POINT, plan="高圧", start="2026-01-31", reading_day=31, size=600,
+        payment_method="debit", paper_invoice=True, alerts={"kwh": [100], "yen": ["5000"], "demand_percent": 90},
+        changes=[
+            {"date": "2026-04-01", "size": 700, "plan": "B", "reading_day": 1, "standby": []},
+            {"date": "2026-05-01", "payment_method": "transfer", "paper_invoice": False, "power_factor": 98},
+        ],
+        signed_on="2025-12-01", continues="C0", temporary=True, standby=[{"kind": "line", "kw": 600}],
+        demand_history={"2025-12": 190, "2025-07": "240.5"}, power_factor=100, excess_waived=["2026-03"],
+        agreed_start="2026-01-20", delayed_by="customer",
+    ),
+    "termination": dict(contract_id="C1", date="2026-06-30", reason="force_majeure", notified_on="2026-06-01"),
+    "usage_agreed": dict(
+        supply_point=POINT, start="2026-02-10", end="2026-02-28", method="load_hours",
+        loads=[{"kw": "1.5", "hours": 80}], max_demand_kw=3,
+    ),
+    "payment": dict(
+        payment_id="P1", contract_id="C1", paid_on="2026-04-24", yen=2**33, bill_month="2026-02", due="2026-04-01"
+    ),
+    "account_charge": dict(
+        contract_id="C1", reference="X/1", date="2026-02-01", kind="pass_through", yen=-300, note="two\nlines"
+    ),
+    "price_list": dict(
+        plan="高圧", effective="2024-04-01", terms="kddi-high-voltage", basic={"per": "kW", "yen": "1765.50"},
+        bands=[
+            {"name": "peak", "yen": "19.74", "season": "summer", "hours": ["13:00", "16:00"], "days": "working"},
+            {"name": "night", "yen": "12", "hours": ["22:30", "08:00"]},
+            {"name": "day", "yen": "15.170"},
+        ],
+        tax_included=False, fuel="published", standby_line_yen="75.90", standby_source_yen="148.50",
+        extra_holidays=["01-02", "02-29"], saturday_off=True, note="example",
+    ),
+    "fuel_prices": dict(window_start="2025-10", crude=75247, lng="115125.4", coal=14653),
+    "fuel_unit_price": dict(plan="M", bill_month="2025-11", yen_per_kwh="-7.28", minimum_block_yen="-80.13"),
+    "levy": dict(fiscal_year=2030, yen_per_kwh="3.98"),
+    "subsidy": dict(bill_month="2026-02", low_voltage="4.5", high_voltage="2.3"),
+    "tax_rate": dict(effective="2026-06-01", percent=12),
+}  # fmt: skip
+
+LOW_PRICES = dict(
+    terms="regulated-low-voltage", basic=None, bands=None, fuel=None, minimum={"kwh": 15, "yen": "522.58"},
+    tiers=[{"up_to_kwh": 120, "yen": "20.21"}, {"up_to_kwh": None, "yen": "28.59"}],
+    fuel_cap=40700, minimum_monthly_yen=300, debit_discount_yen=55,
+)  # fmt: skip
+
+OUTPUTS = {
+    "charge": Revision(
+        charge_id="id", revision=2, contract_id="C1", supply_point=POINT, kind="bill", bill_month="2026-02",
+        terms="kddi-high-voltage", plan="高圧", start=date(2026, 2, 1), end=date(2026, 3, 1), kwh=100,
+        usage="measured", due=date(2026, 3, 31), total_yen=2**40, delta_yen=-7, tax_yen=270, tax_percent=Decimal(10),
+        lines=(
+            Line(
+                code="energy", label_ja="電力量料金", label_en="Energy", quantity=Decimal(100), unit="kWh",
+                unit_price=Decimal("29.80"), yen=Decimal("2980.00"), arithmetic="100 × 29.80", clause="§14",
+            ),
+        ),
+        causes=(Cause("contract", "C1", ISSUED),),
+    ),
+    "hold": Hold(
+        contract_id="C1", supply_point=POINT, bill_month="2026-02", reason="gap", message="A slot is missing.",
+        remedy="Send it.", state="released",
+    ),
+    "alert": Alert(
+        alert_id="A1", kind="demand", supply_point=POINT, contract_id="C1", bill_month="2026-02", at=MIDNIGHT,
+        value=Decimal("640.5"), limit=Decimal(600), unit="kW", cost_yen=1000, message_ja="超過", message_en="Over.",
+    ),
+    "dead_letter": DeadLetter(
+        topic="grid.events", partition=3, offset=2**35, key=None, value=b"\xff\x00", size=2, reason="bad_framing",
+        message="It names no schema.",
+    ),
+}  # fmt: skip
+
+
+def record(name, /, **changes):
+    return {"type": name, "issued_at": ISSUED.isoformat(), **RECORDS[name], **changes}
+
+
+def event(name, /, **changes):
+    return check_event(record(name, **changes), TERMS)
+
+
+def readings(**changes):
+    """Not checked."""
+    return structs.replace(event("readings", wh=[120], varh=None), **changes)
+
+
+def decoded(value):
+    """What the codec gives for an event."""
+    return Run.of(value) if isinstance(value, Readings) else value
+
+
+def refusal(function, /, *arguments, **named):
+    with pytest.raises(Refused) as caught:
+        function(*arguments, **named)
+    return caught.value
+
+
+def avsc(name):
+    return json.loads((catalog.FOLDER / f"{name}.avsc").read_bytes())
+
+
+def avro_body(schema, fields):
+    stream = BytesIO()
+    fastavro.schemaless_writer(stream, schema, fields)
+    return stream.getvalue()
+
+
+def avro_readings(**changes):
+    return dict(supply_point=POINT, issued_at=ISSUED, quality="confirmed", start=MIDNIGHT, wh=[120]) | changes

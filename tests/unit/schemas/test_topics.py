@@ -1,0 +1,25 @@
+import pytest
+
+from schemas import topics
+from tests.unit.schemas.samples import OUTPUTS, POINT, RECORDS, event
+
+PLACES = {
+    ("meter.readings", POINT): ["readings", "meter_read"],
+    ("grid.events", POINT): ["switching_result", "outage", "supply_stopped", "supply_resumed"],
+    ("retail.events", "C1"): ["contract", "termination", "payment", "account_charge"],
+    ("retail.events", POINT): ["usage_agreed"],
+    ("retail.prices", "高圧"): ["price_list"],
+    ("retail.prices", "M"): ["fuel_unit_price"],
+    **{("retail.prices", name): [name] for name in ["fuel_prices", "levy", "subsidy", "tax_rate"]},
+    ("billing.charges", "C1"): ["charge"],
+    ("billing.holds", "C1"): ["hold"],
+    ("usage.alerts", POINT): ["alert"],
+    ("dead.letters", None): ["dead_letter"],
+}
+
+
+@pytest.mark.parametrize("name", [*RECORDS, *OUTPUTS])
+def test_each_record_has_its_topic_and_key(name):
+    value = OUTPUTS.get(name) or event(name)
+    key = topics.key_of(value)
+    assert name in PLACES[topics.topic_of(value), key and key.decode()]
