@@ -4,7 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 from consumers.merging import Merge
 from rating.influence import NO_DAY
-from rating.slots import CONFIRMED, Run
+from rating.slots import CONFIRMED, DAYTIME, Run
+from rating.timeline import SLOTS_PER_DAY
 from store import days, meters
 from store.database import Db
 from store.marks import Mark
@@ -32,7 +33,7 @@ def _addition(point: str, runs: Sequence[Run]) -> Addition | None:
         last, newest, wh = slot, newest | stamp, wh + value
         if value > peak:
             peak = value
-        if varh and varh > 0:
+        if varh and varh > 0 and DAYTIME.start <= slot % SLOTS_PER_DAY < DAYTIME.stop:
             lagging += varh
     return (point, runs[0][1], last, newest >= CONFIRMED, entries, wh, peak, len(runs), lagging) if runs else None
 

@@ -37,6 +37,7 @@ COMMANDS = {
         "dead-letters": "List, read, replay and dismiss refused records.",
         "offsets": "Show how far each partition has been read, and acknowledge records lost to retention.",
         "verify": "Rate everything again from the stored facts, and report any difference.",
+        "rerate": "Have the service rate contracts again from their stored facts.",
         "prune": "Delete old provisional values.",
     },
 }

@@ -43,7 +43,7 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     alert_fresh_hours: Duration = 72
     silent_hours: Duration = 6
-    overdue_days: Duration = 7
+    overdue_days: Annotated[float, Meta(gt=0, le=60)] = 7
     clock_check_seconds: Duration = 60
 
     health_host: str = "127.0.0.1"
@@ -80,6 +80,10 @@ class Settings(Struct, frozen=True, kw_only=True):
                 "and load its settings with `set -a; . DIR/env; set +a`."
             )
         return value
+
+    @property
+    def group_id(self) -> str:
+        return self.group or f"{self.topic_prefix}kenshin"
 
     @property
     def terms_path(self) -> Path | None:

@@ -16,6 +16,9 @@ from rating.timeline import SLOTS_PER_DAY, from_micros, slot_at, to_micros
 CONFIRMED = 1 << 60
 """Added to a stamp, so that comparing stamps compares the quality first."""
 
+DAYTIME = slice(16, 44)
+"""08:00 to 22:00: the slots of a day that count toward the power factor."""
+
 
 def stamp_of(issued_at: datetime, quality: Quality) -> int:
     return to_micros(issued_at) + (CONFIRMED if quality == "confirmed" else 0)
@@ -101,7 +104,7 @@ def _day_parts(run: Run) -> Iterator[tuple[int, int, slice]]:
 
 
 class Tally(NamedTuple):
-    """Running totals over a range of slots, whatever their quality. `varh` counts lagging values only."""
+    """Running totals over a range of slots, whatever their quality. `varh` counts lagging daytime values only."""
 
     wh: int = 0
     peak_wh: int = 0
@@ -120,7 +123,8 @@ def tally(days: MeterDays, first: int, end: int) -> Tally:
         present = [value for value in day.wh.values[part] if value is not None]
         wh, peak, slots = wh + sum(present), max(peak, max(present, default=0)), slots + len(present)
         if day.varh is not EMPTY:
-            varh += sum(value for value in day.varh.values[part] if value and value > 0)
+            daytime = day.varh.values[max(low, DAYTIME.start) : min(high, DAYTIME.stop)]
+            varh += sum(value for value in daytime if value and value > 0)
     return Tally(wh, peak, slots, varh)
 
 

@@ -16,6 +16,8 @@ NOWHERE = ""
 _PRICE_TYPES = [kind.__struct_config__.tag for kind in get_args(PriceFact)]
 _encode = json.Encoder().encode
 _decode = json.Decoder(Fact).decode
+_decode_price = json.Decoder(PriceFact).decode
+_decode_stray = json.Decoder(ContractFact).decode
 _decode_site_facts = json.Decoder(list[SiteFact]).decode
 
 
@@ -58,12 +60,12 @@ async def of_sites(db: Db, supply_points: Iterable[str]) -> dict[str, list[SiteF
 
 
 async def prices(db: Db) -> list[PriceFact]:
-    return [_decode(row[0]) for row in await db.fetch(SQL["prices"], _PRICE_TYPES)]
+    return [_decode_price(row[0]) for row in await db.fetch(SQL["prices"], _PRICE_TYPES)]
 
 
 async def strays(db: Db) -> list[ContractFact]:
     """Facts that wait for their contract."""
-    return [_decode(row[0]) for row in await db.fetch(SQL["strays"])]
+    return [_decode_stray(row[0]) for row in await db.fetch(SQL["strays"])]
 
 
 async def supply_points_of(db: Db, contract_ids: Collection[str]) -> dict[str, str]:

@@ -22,7 +22,7 @@ async def version(db: Db) -> int:
     found: int = await db.fetchval(SQL["version"]) if await db.fetchval(SQL["is_prepared"]) else 0
     if found > (known := max(migrations())):
         raise DatabaseTooNew(
-            f"The database is at version {found}, but this release of Kenshin knows only up to {known}: upgrade Kenshin."
+            f"The database is at version {found}, but this release knows only up to {known}: upgrade Kenshin."
         )
     return found
 

@@ -97,7 +97,7 @@ async def test_the_common_half_hour_is_not_marked_and_is_folded_into_its_day_wit
     [
         ({"wh_trip": 300}, one(0, 299), one(1, 1)),
         ({"peak_trip": 300}, one(0, 299), one(1, 300)),
-        ({"varh_trip": 10}, one(0, 1, varh=9), one(1, 1, varh=1)),
+        ({"varh_trip": 10}, Run(POINT, MIDNIGHT + 15, STAMP, [1, 1], [50, 9]), one(17, 1, varh=1)),
         ({"pace_trip": 100_000}, Run(POINT, MIDNIGHT, STAMP, [100] * 47), one(47, 100)),
         ({"wh_trip": 300}, one(5, 299), one(1, 1)),
     ],

@@ -1,0 +1,144 @@
+"""Fill the topics, run real workers, and time how long they take to finish."""
+
+import asyncio
+import json
+import os
+import sys
+import zlib
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager
+from pathlib import Path
+from time import monotonic
+
+from aiokafka import AIOKafkaProducer, TopicPartition
+from msgspec import structs
+
+from kenshin import kafka
+from kenshin.publishing import settled
+from kenshin.querying import connected
+from kenshin.settings import Settings, variable
+from kenshin.topic_setup import ensure_topics
+from rating.events import Event, Readings
+from schemas.codec import encode
+from schemas.topics import INPUTS, key_of, topic_of
+from store import database, migrate
+
+Packed = list[tuple[str, int, object]]
+"""Kafka batches ready to send: topic, partition, batch."""
+
+
+def say(text: str) -> None:
+    print(text, flush=True)
+
+
+class Rig:
+    def __init__(self, settings: Settings, producer: AIOKafkaProducer, workers: int) -> None:
+        self.settings = settings
+        self.producer = producer
+        self.workers = workers
+        self.peak_mb = 0.0
+        self.sent_wh = 0
+
+    def pack(self, events: Iterable[Event]) -> Packed:
+        packed: Packed = []
+        filling: defaultdict[tuple[str, int], object] = defaultdict(self.producer.create_batch)
+        for event in events:
+            key, value = key_of(event) or b"", encode(event)
+            place = self.settings.topic_prefix + topic_of(event), zlib.crc32(key) % self.settings.partitions
+            if filling[place].append(key=key, value=value, timestamp=None) is None:
+                packed.append((*place, filling.pop(place)))
+                filling[place].append(key=key, value=value, timestamp=None)
+            if isinstance(event, Readings):
+                self.sent_wh += sum(event.wh)
+        return packed + [(*place, batch) for place, batch in filling.items()]
+
+    async def send(self, packed: Packed) -> None:
+        sending = [await self.producer.send_batch(batch, topic, partition=number) for topic, number, batch in packed]
+        await asyncio.gather(*sending)
+
+    async def fill(self, events: Iterable[Event]) -> None:
+        await self.send(self.pack(events))
+
+    async def ends(self) -> dict[TopicPartition, int]:
+        async with kafka.admin_client(self.settings) as admin, kafka.log_reader(self.settings, admin) as logs:
+            return await logs.ends(INPUTS)
+
+    async def settle(self, ends: dict[TopicPartition, int]) -> None:
+        async with connected(self.settings) as db:
+            await settled(
+                db, {(tp.topic.removeprefix(self.settings.topic_prefix), tp.partition): at for tp, at in ends.items()}
+            )
+
+    async def drain(self, events: Iterable[Event]) -> float:
+        """Seconds from the first partitions being assigned until all that follows from the events is published."""
+        await self.fill(events)
+        ends = await self.ends()
+        async with self.running() as started:
+            await self.settle(ends)
+            return monotonic() - started
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[float]:
+        names = ("kafka", "database_url", "topic_prefix", "partitions")
+        environment = os.environ | {variable(name): str(getattr(self.settings, name)) for name in names}
+        command = (sys.executable, "-m", "kenshin", "run")
+        processes = [
+            await asyncio.create_subprocess_exec(*command, env=environment, stderr=asyncio.subprocess.PIPE)
+            for _ in range(self.workers)
+        ]
+        assigned = asyncio.Event()
+        following = [asyncio.create_task(_follow(process, assigned)) for process in processes]
+        try:
+            await asyncio.wait_for(assigned.wait(), 60)
+            yield monotonic()
+            self.peak_mb = max(self.peak_mb, *(_peak_mb(process.pid) for process in processes))
+        finally:
+            for process in processes:
+                process.terminate()
+            await asyncio.gather(*following)
+
+    async def query(self, sql: str) -> object:
+        async with connected(self.settings) as db:
+            return await db.fetchval(sql)
+
+    async def until(self, sql: str) -> None:
+        async with connected(self.settings) as db:
+            while not await db.fetchval(sql):  # noqa: ASYNC110 (only the database knows)
+                await asyncio.sleep(0.05)
+
+    async def rest(self) -> None:
+        """So that one measurement does not pay for the one before."""
+        await self.query("VACUUM ANALYZE")
+        await self.query("CHECKPOINT")
+
+
+async def _follow(process: asyncio.subprocess.Process, assigned: asyncio.Event) -> None:
+    async for line in process.stderr:
+        entry = json.loads(line) if line.startswith(b"{") else {"level": "error", "event": ""}
+        if entry["event"] == "partitions_assigned":
+            assigned.set()
+        elif entry["level"] != "info":
+            say(f"  worker: {line.decode().strip()}")
+    await process.wait()
+
+
+def _peak_mb(pid: int) -> float:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
+@asynccontextmanager
+async def rig(base: Settings, name: str, workers: int) -> AsyncIterator[Rig]:
+    """A database and topics of its own on the running stack."""
+    async with database.connect(base.database_url) as db:
+        await db.execute(f"CREATE DATABASE {name}")
+    url = base.database_url.rpartition("/")[0] + "/" + name
+    settings = structs.replace(base, database_url=url, topic_prefix=f"{name}.")
+    async with database.connect(url) as db, kafka.admin_client(settings) as admin:
+        await migrate.migrate(db)
+        await ensure_topics(admin, settings)
+    async with kafka.producer(settings) as producer:
+        yield Rig(settings, producer, workers)
+    async with database.connect(base.database_url) as db:
+        await db.execute(f"DROP DATABASE {name} WITH (FORCE)")

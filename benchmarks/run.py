@@ -1,0 +1,98 @@
+"""The benchmark of the whole path, on the local stack. The last line printed is one JSON object."""
+
+import argparse
+import asyncio
+import json
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+import uvloop
+from msgspec import structs
+
+from benchmarks import growth, phases, yardsticks
+from benchmarks.latency import alert_delays
+from benchmarks.portfolio import Portfolio
+from benchmarks.rig import Rig, rig, say
+from kenshin.local.stack import LocalStack
+from kenshin.logs import quieten_libraries
+from kenshin.settings import Settings
+from rating.timeline import SLOTS_PER_DAY, first_slot
+from schemas.topics import READINGS
+
+ROUNDS = 3
+SLOTS_A_ROUND = 6
+PEER_BATCHES = (25_000, 100_000, 200_000)
+
+
+async def standard(settings: Settings, options: argparse.Namespace) -> dict[str, int]:
+    portfolio, billed = Portfolio(options.contracts), options.contracts // 4
+    slots = phases.slots_until_now((ROUNDS + 1) * SLOTS_A_ROUND)
+    rounds = [slots[n * SLOTS_A_ROUND : (n + 1) * SLOTS_A_ROUND] for n in range(ROUNDS + 1)]
+    async with rig(settings, "standard", options.workers) as bench:
+        await phases.load_contracts(bench, portfolio, with_history=billed)
+        bills = await phases.bill_last_period(bench, portfolio, billed)
+        say(f"Bills: {bills:,.0f} a second.")
+        days = [await _day_rate(bench, portfolio, back) for back in range(ROUNDS + 1, 1, -1)]
+        size = await phases.bytes_per_meter_day(bench)
+        ceilings, peers, rates = [], [], []
+        for part in rounds[:ROUNDS]:
+            firsts, count = await bench.ends(), portfolio.size * len(part)
+            rates.append(await phases.slot_rate(bench, portfolio, part))
+            ceilings.append(await yardsticks.ceiling(bench.settings, firsts, count))
+            if not options.no_peer:
+                peers.append(await _peer_rate(bench, firsts, count, PEER_BATCHES[len(peers)]))
+            say(f"One-slot records: Kenshin {rates[-1]:,.0f}, the ceiling {ceilings[-1]:,.0f} a second.")
+            await bench.rest()
+        delays = await alert_delays(bench, portfolio, rounds[-1], median(rates) / 2)
+        say(f"{len(delays)} alerts: median {median(delays) * 1000:.0f} ms, slowest {delays[-1] * 1000:.0f} ms.")
+        await phases.check_totals(bench)
+    figures = {
+        "ceiling_readings_per_s": median(ceilings),
+        "peer_readings_per_s": max(peers, default=0),
+        "slot_readings_per_s": median(rates),
+        "day_readings_per_s": median(days),
+        "bills_per_s": bills,
+        "alert_p99_ms": delays[int(len(delays) * 0.99)] * 1000,
+        "worker_peak_mb": bench.peak_mb,
+        "bytes_per_meter_day": size,
+    }
+    return {name: round(figure) for name, figure in figures.items()}
+
+
+async def _day_rate(bench: Rig, portfolio: Portfolio, days_back: int) -> float:
+    await bench.rest()
+    midnight = first_slot(portfolio.today) - days_back * SLOTS_PER_DAY
+    rate = portfolio.size * SLOTS_PER_DAY / await bench.drain(phases.day_records(portfolio, midnight))
+    say(f"Day records: {rate:,.0f} readings a second.")
+    return rate
+
+
+async def _peer_rate(bench: Rig, firsts: dict, count: int, commit_every: int) -> float:
+    starts = {tp.partition: offset for tp, offset in firsts.items() if tp.topic.endswith(READINGS)}
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        rate = await asyncio.wrap_future(process.submit(yardsticks.peer, bench.settings, starts, count, commit_every))
+    say(f"The peer at {commit_every:,} records a commit: {rate:,.0f} a second.")
+    return rate
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--contracts", type=int, default=100_000)
+    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--no-peer", action="store_true", help="leave out Quix Streams")
+    parser.add_argument("--growth", nargs="*", choices=list(growth.RUNS), help="the longer runs: all, or those named")
+    options = parser.parse_args()
+    quieten_libraries()
+    given = Settings.from_environment()
+    with TemporaryDirectory(prefix="kenshin-bench-") as data, LocalStack(Path(data), given) as stack:
+        settings = structs.replace(given, kafka=stack.kafka.address, database_url=stack.postgres.url)
+        figures = uvloop.run((standard if options.growth is None else growth.run)(settings, options))
+        stack.abort()
+    print(json.dumps(figures))
+
+
+if __name__ == "__main__":
+    main()

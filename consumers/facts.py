@@ -1,0 +1,92 @@
+"""Record every event but readings: keep the version that stands, and mark what it reaches."""
+
+from collections.abc import Sequence
+
+from msgspec import Struct
+
+from consumers import prices
+from rating.events import Contract, ContractFact, Fact, MeterRead, Outage, PriceFact, SupplyChange, UsageAgreed
+from rating.influence import first_day_reached
+from rating.results import Cause
+from rating.standing import latest, same_content, supersedes
+from store import charges, facts, holds
+from store.database import Db, Lock, lock
+from store.facts import NOWHERE, Filed
+from store.marks import Mark
+
+Key = tuple[str, str]
+
+_NAMES_ITS_SUPPLY_POINT = (MeterRead, Outage, SupplyChange, UsageAgreed)
+
+
+class Routes(Struct):
+    """Where a batch's facts belong. `homes` has the supply point of each contract that they name."""
+
+    versions: Sequence[Fact]
+    homes: dict[str, str]
+    supply_points: set[str]
+    """The meters to lock: where these facts go, and where the versions they replace are."""
+
+
+async def route(db: Db, versions: Sequence[Fact]) -> Routes:
+    roaming = [fact for fact in versions if not isinstance(fact, _NAMES_ITS_SUPPLY_POINT)]
+    stored: dict[Key, Filed] = {}
+    if roaming:
+        # Else a payment and its contract, recorded at the same moment by two workers, could each miss the other.
+        await lock(db, Lock.ROUTING)
+        named = {("contract", fact.contract_id) for fact in roaming if isinstance(fact, ContractFact)}
+        stored = await facts.find(db, {(fact.type, fact.identity) for fact in roaming} | named)
+    contracts = latest(f for f in (*(filed.fact for filed in stored.values()), *roaming) if isinstance(f, Contract))
+    homes = {c.contract_id: NOWHERE if c.withdrawn else c.supply_point for c in contracts.values()}
+    points = {filed.supply_point for filed in stored.values()} | {_home(fact, homes) for fact in versions}
+    return Routes(versions, homes, points - {NOWHERE})
+
+
+def _home(fact: Fact, homes: dict[str, str]) -> str:
+    if isinstance(fact, ContractFact):
+        return homes.get(fact.contract_id, NOWHERE)
+    return NOWHERE if isinstance(fact, PriceFact) else fact.supply_point
+
+
+async def record(db: Db, routes: Routes) -> list[Mark]:
+    """The caller holds the locks of `routes.supply_points`."""
+    if not routes.versions:
+        return []
+    winners = latest(routes.versions)
+    stored = await facts.find(db, winners.keys())
+    changes = [
+        (stored.get(key), Filed(_home(fact, routes.homes), fact))
+        for key, fact in winners.items()
+        if key not in stored or supersedes(fact, stored[key].fact)
+    ]
+    replaced = [old for old, _ in changes if old]
+    await facts.replace(db, replaced, [new for _, new in changes])
+    standing = {key: filed.fact for key, filed in stored.items()} | {(n.type, n.identity): n for _, (_, n) in changes}
+    losers = [Filed(_home(f, routes.homes), f) for f in routes.versions if f != standing[f.type, f.identity]]
+    await facts.keep_superseded(db, replaced + losers)
+    await _follow_contracts(db, changes, routes.homes)
+    news = [(old, new) for old, new in changes if not (old and _means_the_same(old.fact, new.fact))]
+    await prices.sweep(db, [(old and old.fact, new.fact) for old, new in news if isinstance(new.fact, PriceFact)])
+    return [mark for old, new in news for mark in _marks(old, new)]
+
+
+def _means_the_same(old: Fact, new: Fact) -> bool:
+    # A termination and a switching result are weighed against each other by their stamps.
+    return same_content(old, new) and new.type not in ("termination", "switching_result")
+
+
+async def _follow_contracts(db: Db, changes: list[tuple[Filed | None, Filed]], homes: dict[str, str]) -> None:
+    """What belongs to a contract is filed where the contract is, also when a correction moves it."""
+    if contracts := {new.fact.contract_id: new.supply_point for _, new in changes if isinstance(new.fact, Contract)}:
+        await facts.refile(db, [(contract_id, homes[contract_id]) for contract_id in contracts])
+        await charges.refile(db, contracts.items())
+        await holds.refile(db, contracts.items())
+
+
+def _marks(old: Filed | None, new: Filed) -> list[Mark]:
+    points = {new.supply_point, old.supply_point if old else NOWHERE} - {NOWHERE}
+    if not points:
+        return []
+    fact = new.fact
+    since = first_day_reached(old.fact if old else None, fact)
+    return [Mark(point, since, [(since, Cause(fact.type, fact.identity, fact.issued_at))]) for point in points]

@@ -1,0 +1,163 @@
+"""Records from this worker's share of the input partitions, with none passed over unnoticed."""
+
+import asyncio
+from collections.abc import Collection
+from time import monotonic
+
+import structlog
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
+from aiokafka.errors import CommitFailedError, CorruptRecordException, IllegalStateError, KafkaError
+
+from consumers.kafka import REQUEST_SECONDS, Prefix
+from schemas.topics import INPUTS
+from store import positions
+from store.database import Db
+from store.positions import GapReason
+
+log = structlog.get_logger()
+
+CHUNK = 250
+"""Records fetched at a time: few enough that decoding them never keeps PostgreSQL or a heartbeat waiting."""
+
+Chunk = dict[TopicPartition, list[ConsumerRecord]]
+
+
+class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, consumer: AIOKafkaConsumer, db: Db, prefix: Prefix) -> None:
+        self.prefix = prefix
+        self.placed = asyncio.Event()
+        """Set once the group has given this worker its partitions, and each is being read or waits at a gap."""
+        self._consumer = consumer
+        self._db = db
+        self._next: dict[TopicPartition, int] = {}
+        self._waiting: set[TopicPartition] = set()
+        self._place_at: float | None = None
+        self._assignments = 0
+        consumer.subscribe([prefix.text + topic for topic in INPUTS], listener=self)
+
+    def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
+        # There is no need to wait for the batch in hand: it does no harm if the next owner records it too.
+        self._assignments += 1
+        self._next, self._waiting, self._place_at = {}, set(), None
+
+    def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
+        # aiokafka swallows a listener's errors, so all that can fail is left to `poll`.
+        self._next, self._waiting, self._place_at = {}, set(assigned), monotonic()
+        for tp in assigned:
+            self._consumer.pause(tp)
+            self._consumer.seek(tp, 0)
+        log.info("partitions_assigned", count=len(assigned))
+
+    @property
+    def partition_count(self) -> int:
+        return len(self._next)
+
+    async def poll(self, timeout_ms: int) -> Chunk:
+        if self._place_at is not None and monotonic() >= self._place_at:
+            await self._place_waiting()
+        try:
+            chunk: Chunk = await self._consumer.getmany(timeout_ms=timeout_ms, max_records=CHUNK)
+        except Exception as error:
+            if not _is_unreadable(error):
+                raise
+            chunk = await self._poll_singly()
+        for tp, records in chunk.items():
+            if tp in self._next:
+                self._next[tp] = records[-1].offset + 1
+        return chunk
+
+    async def skipped_to(self) -> dict[TopicPartition, int]:
+        """Partitions that have moved on without a record, over transaction markers and aborted records."""
+        moved = {tp: at for tp, was in self._next.items() if (at := await self._consumer.position(tp)) > was}
+        self._next.update(moved)
+        return moved
+
+    async def commit(self, offsets: dict[TopicPartition, int]) -> None:
+        ours = {tp: offset for tp, offset in offsets.items() if tp in self._consumer.assignment()}
+        try:
+            async with asyncio.timeout(REQUEST_SECONDS):
+                await self._consumer.commit(ours)
+        except (CommitFailedError, IllegalStateError):
+            log.info("offsets_left_to_next_owner")
+
+    async def _place_waiting(self) -> None:
+        assignment, waiting = self._assignments, sorted(self._waiting)
+        starts = await self._starts(waiting) if waiting else {}
+        if assignment != self._assignments:
+            return
+        for tp, offset in starts.items():
+            self._consumer.seek(tp, offset)
+            self._consumer.resume(tp)
+        self._next.update(starts)
+        self._waiting -= starts.keys()
+        self._place_at = monotonic() + 1 if self._waiting else None
+        self.placed.set()
+
+    async def _starts(self, partitions: list[TopicPartition]) -> dict[TopicPartition, int]:
+        """The group's offset or the database's, whichever is earlier: a restored database makes up what it lost."""
+        stalled = {(gap.topic, gap.partition) for gap in await positions.open_gaps(self._db)}
+        recorded = await positions.load(self._db)
+        async with asyncio.timeout(REQUEST_SECONDS):
+            firsts = await self._consumer.beginning_offsets(partitions)
+            ends = await self._consumer.end_offsets(partitions)
+            committed = {tp: await self._consumer.committed(tp) for tp in partitions}
+        starts = {}
+        for tp in partitions:
+            partition, first = self.prefix.partition(tp), firsts[tp]
+            position = recorded.get(partition, 0)
+            if not first <= position <= ends[tp]:
+                reason: GapReason = "retention" if position < first else "truncated"
+                await self._report_gap(tp, position, first, reason, is_new=partition not in stalled)
+            elif partition not in stalled:
+                starts[tp] = position if committed[tp] is None else max(first, min(position, committed[tp]))
+        return starts
+
+    async def _report_gap(self, tp: TopicPartition, first: int, resume: int, reason: GapReason, is_new: bool) -> None:
+        await positions.report_gap(self._db, self.prefix.partition(tp), first, resume, reason)
+        if is_new:
+            log.error("records_lost", topic=tp.topic, partition=tp.partition, offset=first, reason=reason)
+
+    async def _poll_singly(self) -> Chunk:
+        """After an error, aiokafka has moved past records that it never returned. Go back, and find the culprit."""
+        chunk: Chunk = {}
+        for tp, offset in self._next.items():
+            self._consumer.seek(tp, offset)
+        behind = [tp for tp, offset in self._next.items() if (self._consumer.highwater(tp) or 0) > offset]
+        for tp in behind:
+            records: list[ConsumerRecord] = []
+            while len(records) < CHUNK and (fetched := await self._fetch_one(tp)) != []:
+                if fetched is None:
+                    await self._pass_unreadable(tp, records[-1].offset + 1 if records else self._next[tp])
+                    break
+                records += fetched
+            if records:
+                chunk[tp] = records
+        return chunk
+
+    async def _fetch_one(self, tp: TopicPartition) -> list[ConsumerRecord] | None:
+        """None if the next record cannot be read."""
+        try:
+            return list((await self._consumer.getmany(tp, timeout_ms=1000, max_records=1)).get(tp, []))
+        except Exception as error:
+            if _is_unreadable(error):
+                return None
+            raise
+
+    async def _pass_unreadable(self, tp: TopicPartition, offset: int) -> None:
+        if resume := await positions.way_past(self._db, self.prefix.partition(tp), offset):
+            self._consumer.seek(tp, resume)
+            return
+        # The records behind it in the producer's batch are out of reach too.
+        for resume in range(offset + 1, self._consumer.highwater(tp) + 1):
+            self._consumer.seek(tp, resume)
+            if await self._fetch_one(tp) is not None:
+                break
+        self._consumer.pause(tp)
+        del self._next[tp]
+        self._waiting.add(tp)
+        self._place_at = monotonic() + 1
+        await self._report_gap(tp, offset, resume or offset + 1, "unreadable", is_new=True)
+
+
+def _is_unreadable(error: Exception) -> bool:
+    return isinstance(error, CorruptRecordException) or not isinstance(error, KafkaError | OSError)

@@ -1,0 +1,80 @@
+"""The batch loop: fetch and decode the next batch while PostgreSQL writes this one."""
+
+import asyncio
+from collections.abc import Sequence
+
+import structlog
+
+from consumers import facts, metrics, readings
+from consumers.batch import Batch
+from consumers.feed import CHUNK, Feed
+from rating.errors import Refused
+from schemas.codec import Codec, dead_letter, encode
+from store import dead_letters, marks, meters, outbox, positions
+from store.database import Db
+
+log = structlog.get_logger()
+
+
+class Ingest:
+    def __init__(self, feed: Feed, codec: Codec, db: Db, batch_size: int, wakes: Sequence[asyncio.Event]) -> None:
+        self._feed = feed
+        self._codec = codec
+        self._db = db
+        self._batch_size = batch_size
+        self._wakes = wakes
+
+    async def run(self, stop: asyncio.Event) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            writing = tasks.create_task(asyncio.sleep(0))
+            while not stop.is_set():
+                batch = await self._gather(writing)
+                await writing
+                if batch.offsets:
+                    writing = tasks.create_task(self.commit(batch))
+
+    async def _gather(self, writing: asyncio.Task[None]) -> Batch:
+        """Until the batch is full, or Kafka has no more for now and the database is free."""
+        batch = Batch(self._codec, self._feed.prefix)
+        while not batch.is_full(self._batch_size):
+            chunk = await self._feed.poll(timeout_ms=10 if batch.count else 100)
+            before = batch.count
+            await batch.add(chunk)
+            if not chunk:
+                batch.offsets |= await self._feed.skipped_to()
+            if batch.count - before < CHUNK and writing.done():
+                break
+            await asyncio.sleep(0)
+        return batch
+
+    async def commit(self, batch: Batch) -> None:
+        """The commit sequence. A crash anywhere in it means that the batch comes again, and that changes nothing."""
+        with metrics.BATCH_SECONDS.time():
+            async with self._db.transaction():
+                await record(self._db, batch, self._feed.prefix.text)
+                await positions.advance(self._db, self._feed.prefix.offsets(batch.offsets))
+            for wake in self._wakes:
+                wake.set()
+            await self._feed.commit(batch.offsets)
+        metrics.RECORDS.inc(batch.count)
+
+
+async def record(db: Db, batch: Batch, prefix: str) -> None:
+    routes = await facts.route(db, batch.facts)
+    appended = await meters.append(db, readings.additions(batch.runs, also_lock=routes.supply_points))
+    await marks.add(db, await readings.record(db, batch.runs, appended) + await facts.record(db, routes))
+    await _record_refused(db, batch, prefix)
+
+
+async def _record_refused(db: Db, batch: Batch, prefix: str) -> None:
+    new = await dead_letters.add(db, batch.refused)
+    fitted = [
+        dead_letter(prefix + d.topic, d.partition, d.offset, d.key, d.value, Refused(d.reason, d.message), headers)
+        for d, headers in new
+    ]
+    await outbox.add(db, [(letter, encode(letter)) for letter in fitted])
+    for letter in fitted:
+        metrics.REFUSED.labels(letter.reason).inc()
+        log.warning(
+            "record_refused", topic=letter.topic, partition=letter.partition, offset=letter.offset, reason=letter.reason
+        )

@@ -1,0 +1,66 @@
+"""Topic names and offsets as Kafka has them, translated to the store's, which carry no prefix."""
+
+import asyncio
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import (
+    GroupCoordinatorNotAvailableError,
+    GroupLoadInProgressError,
+    NotCoordinatorForGroupError,
+    for_code,
+)
+
+from store.positions import Offsets, Partition
+
+REQUEST_SECONDS = 15
+"""aiokafka retries several calls with no deadline of its own."""
+
+_COORDINATOR_STARTING = (GroupCoordinatorNotAvailableError, GroupLoadInProgressError, NotCoordinatorForGroupError)
+
+
+class Prefix(NamedTuple):
+    text: str
+
+    def partition(self, tp: TopicPartition) -> Partition:
+        return tp.topic.removeprefix(self.text), tp.partition
+
+    def offsets(self, offsets: Mapping[TopicPartition, int]) -> Offsets:
+        return {self.partition(tp): offset for tp, offset in offsets.items()}
+
+
+class LogReader:
+    """Looks at topics from outside any consumer group."""
+
+    def __init__(self, admin: AIOKafkaAdminClient, consumer: AIOKafkaConsumer, prefix: Prefix) -> None:
+        self._admin = admin
+        self.consumer = consumer
+        self.prefix = prefix
+
+    async def ends(self, topics: Iterable[str]) -> dict[TopicPartition, int]:
+        async with asyncio.timeout(REQUEST_SECONDS):
+            return dict(await self.consumer.end_offsets(await self._partitions(topics)))
+
+    async def beginnings(self, topics: Iterable[str]) -> dict[TopicPartition, int]:
+        async with asyncio.timeout(REQUEST_SECONDS):
+            return dict(await self.consumer.beginning_offsets(await self._partitions(topics)))
+
+    async def committed(self, group_id: str, topics: Iterable[str]) -> dict[TopicPartition, int]:
+        async with asyncio.timeout(REQUEST_SECONDS):
+            while True:
+                try:
+                    found = await self._admin.list_consumer_group_offsets(
+                        group_id, partitions=await self._partitions(topics)
+                    )
+                    return {tp: committed.offset for tp, committed in found.items()}
+                except _COORDINATOR_STARTING:
+                    await asyncio.sleep(0.1)
+
+    async def _partitions(self, topics: Iterable[str]) -> list[TopicPartition]:
+        described = await self._admin.describe_topics([self.prefix.text + topic for topic in topics])
+        for topic in described:
+            if topic["error_code"]:
+                raise for_code(topic["error_code"])(topic["topic"])
+        return sorted(TopicPartition(t["topic"], p["partition"]) for t in described for p in t["partitions"])

@@ -1,0 +1,79 @@
+"""The rater: marks in, revisions and alerts out, in one transaction."""
+
+import asyncio
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from time import monotonic
+
+from consumers import metrics
+from consumers.prices import Prices
+from consumers.settling import Settlement, Settler
+from rating.watch import AlertPolicy
+from schemas.topics import Output
+from store import alerts, charges, holds, marks, meters, outbox, periods, sweeps
+from store.database import Db
+
+BATCH = 150
+"""Ingest waits for the meters in a rater's hands, so a batch stays near a tenth of a second."""
+
+IDLE_SECONDS = 0.2
+SWEEP_STEP = 1000
+SWEEP_AT_LEAST_EVERY_SECONDS = 2
+
+
+class Rater:
+    def __init__(self, db: Db, prices: Prices, policy: AlertPolicy, relay_wake: asyncio.Event) -> None:
+        self.wake = asyncio.Event()
+        self._db = db
+        self._prices = prices
+        self._policy = policy
+        self._relay_wake = relay_wake
+
+    async def run(self, stop: asyncio.Event) -> None:
+        swept_at = monotonic()
+        while not stop.is_set():
+            self.wake.clear()
+            is_busy = await self.rate_marked() == BATCH
+            # Sweeping only as fast as marks are rated keeps other work from queueing behind a price change.
+            if not is_busy or monotonic() - swept_at > SWEEP_AT_LEAST_EVERY_SECONDS:
+                is_busy |= await self.sweep()
+                swept_at = monotonic()
+            if not is_busy:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self.wake.wait(), IDLE_SECONDS)
+
+    async def sweep(self) -> bool:
+        under_way = await sweeps.under_way(self._db)
+        return any([await sweeps.step(self._db, sweep_id, SWEEP_STEP) for sweep_id in under_way[:20]])
+
+    async def rate_marked(self) -> int:
+        started = monotonic()
+        async with self._db.transaction():
+            taken = await marks.take(self._db, BATCH)
+            if not taken:
+                return 0
+            settler = Settler(await self._prices.book(self._db), self._policy, datetime.now(UTC))
+            await save(self._db, await settler.settle(self._db, taken))
+        self._relay_wake.set()
+        metrics.RATED.inc(len(taken))
+        metrics.RATING_SECONDS.observe(monotonic() - started)
+        return len(taken)
+
+
+async def save(db: Db, settled: Sequence[Settlement]) -> None:
+    revisions = [revision for s in settled for revision in s.revisions]
+    await charges.add(db, [(s.meter.supply_point, *revision) for s in settled for revision in s.revisions])
+    await holds.save(db, [hold for s in settled for hold in s.holds])
+    await periods.save(db, [(s.meter.supply_point, period) for s in settled for period in s.periods])
+    await periods.delete(db, [(s.meter.supply_point, period) for s in settled for period in s.dropped_periods])
+    rearmed = [s for s in settled if (s.watch, s.tally) != (s.meter.watch, s.meter.tally)]
+    await meters.arm(db, {s.meter.supply_point: (s.watch, s.tally) for s in rearmed})
+    candidates = [alert for s in settled for alert in s.alerts]
+    new_ids = await alerts.add(db, candidates)
+    raised = [(alert, record) for alert, record in candidates if alert.alert_id in new_ids]
+    outputs: list[tuple[Output, bytes]] = [*raised, *revisions, *(hold for s in settled for hold in s.hold_records)]
+    await outbox.add(db, outputs)
+    metrics.REVISIONS.inc(len(revisions))
+    for alert, _ in raised:
+        metrics.ALERTS.labels(alert.kind).inc()

@@ -1,0 +1,189 @@
+"""Rate marked supply points from the store, and compare the result with what is stored. Nothing is written here."""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+
+import structlog
+from msgspec import Struct
+
+from rating.alerts import Moment, watch_site
+from rating.engine import Rating, rate_site, reach
+from rating.events import Contract, Payment, SiteFact
+from rating.influence import EVERY_DAY
+from rating.prices import PriceBook
+from rating.results import Alert, Cause, Charge, Hold, Period, Revision
+from rating.revisions import cancelled, changed_holds, is_cancelled, revise, says_the_same
+from rating.site import DaysNotLoaded, Site
+from rating.slots import MeterDays, Tally, tally
+from rating.timeline import Month, add_months, japan_date, slot_date
+from rating.watch import AlertPolicy, Watch
+from schemas.codec import encode
+from store import alerts, charges, days, facts, holds, meters, periods
+from store.charges import Standing
+from store.database import Db
+from store.marks import Mark
+from store.meters import Meter
+
+log = structlog.get_logger()
+
+_RATE_ALWAYS = Watch(rate_confirmed=True, rate_provisional=True)
+
+
+class Case(Struct):
+    """A marked supply point, and what is stored about it from `from_month` on."""
+
+    mark: Mark
+    meter: Meter
+    facts: list[SiteFact]
+    from_month: Month | None = None
+    first_day: int | None = None
+    charges: dict[str, Standing] = {}
+    holds: list[Hold] = []
+    periods: list[Period] = []
+    alerts: list[Alert] = []
+
+    def is_earlier(self, month: Month | None) -> bool:
+        return month is not None and self.from_month is not None and month < self.from_month
+
+
+class Settlement(Struct, kw_only=True):
+    """What must change at one supply point. Records come with their Avro."""
+
+    meter: Meter
+    watch: Watch
+    tally: Tally
+    revisions: list[tuple[Revision, bytes]] = []
+    holds: list[Hold] = []
+    hold_records: list[tuple[Hold, bytes]] = []
+    periods: list[Period] = []
+    dropped_periods: list[Period] = []
+    alerts: list[tuple[Alert, bytes]] = []
+
+
+class Settler(Struct, frozen=True):
+    book: PriceBook
+    policy: AlertPolicy
+    now: datetime
+
+    async def settle(self, db: Db, marks: Sequence[Mark]) -> list[Settlement]:
+        cases = await self._cases(db, marks)
+        settled, again = [], []
+        async for meter, values in days.load_from(db, [(case.meter, case.first_day) for case in cases.values()]):
+            case = cases[meter.supply_point]
+            try:
+                settled.append(self._settle(case, values))
+            except DaysNotLoaded:
+                again.append(case.mark._replace(since=EVERY_DAY))
+            await asyncio.sleep(0)  # heartbeats share this loop
+        return settled + await self.settle(db, again) if again else settled
+
+    async def _cases(self, db: Db, marks: Sequence[Mark]) -> dict[str, Case]:
+        by_point = {mark.supply_point: mark for mark in marks}
+        points = list(by_point)
+        known = await facts.of_sites(db, points)
+        cases = {
+            (point := meter.supply_point): self._case(by_point[point], meter, known.get(point, []))
+            for meter in await meters.load(db, points)
+        }
+        windows = [(point, case.from_month) for point, case in cases.items()]
+        # The months just before may still be open. Interest rests on every earlier bill.
+        wider = [(point, month and add_months(month, -3)) for point, month in windows]
+        paying = {point for point, case in cases.items() if any(isinstance(fact, Payment) for fact in case.facts)}
+        stored_periods = await periods.load(db, [(point, None if point in paying else month) for point, month in wider])
+        standing, raised = await charges.standing(db, windows), await alerts.raised(db, wider)
+        held = await holds.of_sites(db, points)
+        for point, case in cases.items():
+            case.charges, case.periods = standing[point], stored_periods[point]
+            case.holds, case.alerts = held[point], raised[point]
+        return cases
+
+    def _case(self, mark: Mark, meter: Meter, known: list[SiteFact]) -> Case:
+        since = min(mark.since, self._watched_from(meter))
+        if since == EVERY_DAY:
+            return Case(mark, meter, known)
+        try:
+            reached = reach(known, self.book, since)
+        except Exception:
+            return Case(mark, meter, known)  # rating will meet the same fault, and hold the contracts with it
+        return Case(mark, meter, known, reached.from_month, reached.first_day)
+
+    def _watched_from(self, meter: Meter) -> date:
+        """Whatever the mark says, the period under watch and the one that may take its place are rated too."""
+        if meter.watch == _RATE_ALWAYS:
+            return EVERY_DAY
+        latest = slot_date(meter.last_slot) if meter.last_slot >= 0 else japan_date(self.now)
+        return min(latest, slot_date(meter.watch.first_slot)) if meter.watch.contract_id else latest
+
+    def _settle(self, case: Case, values: MeterDays) -> Settlement:
+        site = Site(case.meter.supply_point, case.facts, values, case.first_day)
+        try:
+            return self._rate(case, site)
+        except Exception as error:
+            if case.from_month or case.first_day:
+                raise DaysNotLoaded from error  # so that a fault is only ever reported on the whole history
+            log.exception("rating_failed", supply_point=site.supply_point)
+            return _held_with_error(case, site, error)
+
+    def _rate(self, case: Case, site: Site) -> Settlement:
+        earlier = [period for period in case.periods if case.is_earlier(period.bill_month)]
+        stored = case.periods[len(earlier) :]
+        rating = rate_site(site, self.book, case.from_month, earlier)
+        outlook = watch_site(rating, earlier, case.alerts, Moment(self.now, self.policy, case.mark.heard_until))
+        in_reach = [hold for hold in case.holds if not (hold.kind == "bill" and case.is_earlier(hold.bill_month))]
+        to_store, to_publish = changed_holds(in_reach, rating.holds)
+        months = {(period.contract_id, period.bill_month) for period in rating.periods}
+        return Settlement(
+            meter=case.meter,
+            watch=outlook.watch,
+            tally=tally(site.days, outlook.watch.first_slot, outlook.watch.end_slot),
+            revisions=[(revision, encode(revision)) for revision in _revisions(case, rating)],
+            holds=to_store,
+            hold_records=[(hold, encode(hold)) for hold in to_publish],
+            periods=[period for period in rating.periods if period not in stored],
+            dropped_periods=[period for period in stored if (period.contract_id, period.bill_month) not in months],
+            alerts=[(alert, encode(alert)) for alert in outlook.alerts],
+        )
+
+
+def _revisions(case: Case, rating: Rating) -> Iterator[Revision]:
+    unmatched = dict(case.charges)
+    for charge in rating.charges:
+        last = unmatched.pop(charge.charge_id, None)
+        if last is None:
+            yield revise(charge, 0, 0, _causes(case.mark, charge))
+        elif last.total_yen != charge.total_yen or not says_the_same(charge, last.decode()):
+            yield revise(charge, last.revision, last.total_yen, _causes(case.mark, charge))
+    for last in unmatched.values():
+        gone = last.decode()
+        if not is_cancelled(gone) and not rating.keeps(gone.contract_id, gone.kind, gone.bill_month, gone.reference):
+            yield revise(cancelled(gone), last.revision, last.total_yen, _causes(case.mark, gone))
+
+
+def _causes(mark: Mark, charge: Charge) -> list[Cause]:
+    """The events since the last rating, less those that begin after a bill's days, if that leaves any."""
+    in_reach = [cause for since, cause in mark.causes if charge.end is None or since <= charge.end]
+    return list(dict.fromkeys(in_reach or (cause for _, cause in mark.causes)))
+
+
+def _held_with_error(case: Case, site: Site, error: Exception) -> Settlement:
+    """Published charges stay as they are, and the next event at this supply point tries all of it again."""
+    contract_ids: list[str | None] = [fact.contract_id for fact in case.facts if isinstance(fact, Contract)]
+    errors = [
+        Hold(
+            contract_id=contract_id,
+            supply_point=site.supply_point,
+            reason="rating_error",
+            message=f"Rating failed with {error!r}."[:1000],
+            remedy="Correct the event at fault, or upgrade Kenshin and run `kenshin rerate`. The log has the details.",
+        )
+        for contract_id in contract_ids or [None]
+    ]
+    to_store, to_publish = changed_holds(case.holds, [*case.holds, *errors])
+    return Settlement(
+        meter=case.meter,
+        watch=_RATE_ALWAYS,
+        tally=tally(site.days, _RATE_ALWAYS.first_slot, _RATE_ALWAYS.end_slot),
+        holds=to_store,
+        hold_records=[(hold, encode(hold)) for hold in to_publish],
+    )

@@ -1,0 +1,28 @@
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from kenshin.charge_views import print_charges
+from kenshin.filters import ContractOption, MonthOption, SupplyPointOption
+from kenshin.output import JsonFlag
+from kenshin.querying import streamed
+from kenshin.settings import Settings
+from store import charges
+
+
+def command(
+    contract: ContractOption = None,
+    supply_point: SupplyPointOption = None,
+    month: MonthOption = None,
+    revisions: Annotated[bool, typer.Option("--revisions", help="Include the revisions that were replaced.")] = False,
+    lines: Annotated[bool, typer.Option("--lines", help="Show each charge's lines.")] = False,
+    json: JsonFlag = False,
+    csv: Annotated[bool, typer.Option("--csv", help="Print CSV that opens in Japanese Excel.")] = False,
+) -> None:
+    """List the standing revision of every charge. One that no longer applies stands at 0 yen."""
+    query = partial(
+        charges.stream, supply_point=supply_point, contract_id=contract, bill_month=month, every_revision=revisions
+    )
+    with streamed(Settings.from_environment(), query) as found:
+        print_charges(found, json=json, csv=csv, lines=lines)

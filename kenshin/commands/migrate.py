@@ -1,0 +1,32 @@
+import asyncio
+
+import asyncpg
+
+from kenshin import kafka
+from kenshin.logs import quieten_libraries
+from kenshin.settings import Settings
+from kenshin.topic_setup import ensure_topics
+from rating.errors import KenshinError
+from store import database, migrate
+
+
+def command() -> None:
+    """Bring the database up to date and, if KENSHIN_KAFKA is set, create the topics that are missing.
+
+    Workers do the same when they start. Use this where their own accounts lack the right.
+    """
+    quieten_libraries()
+    asyncio.run(_migrate(Settings.from_environment()))
+
+
+async def _migrate(settings: Settings) -> None:
+    async with database.connect(settings.required("database_url")) as db:
+        try:
+            applied = await migrate.migrate(db)
+        except asyncpg.PostgresError as error:
+            raise KenshinError(f"The migration failed and changed nothing: {error}.") from None
+        print(f"The database is {'now' if applied else 'already'} at version {await migrate.version(db)}.")
+    if settings.kafka:
+        async with kafka.admin_client(settings) as admin:
+            await ensure_topics(admin, settings)
+        print("The topics are all there.")

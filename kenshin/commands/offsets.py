@@ -1,0 +1,60 @@
+import asyncio
+from typing import Annotated
+
+import typer
+
+from kenshin.output import JsonFlag, print_json_lines, print_table
+from kenshin.querying import connected
+from kenshin.settings import Settings
+from rating.errors import KenshinError
+from schemas.topics import CHARGES
+from store import overview, positions
+from store.positions import Gap
+
+app = typer.Typer(no_args_is_help=True)
+
+
+@app.command("list")
+def list_offsets(json: JsonFlag = False) -> None:
+    """Show how far each input partition is recorded, and any gap that waits for you."""
+    lags, gaps = asyncio.run(_load(Settings.from_environment()))
+    if json:
+        print_json_lines({"type": "partition", **lag._asdict()} for lag in lags)
+        print_json_lines({"type": "gap", **gap._asdict(), "message": describe(gap)} for gap in gaps)
+        return
+    print_table(["Topic", "Partition>", "Recorded up to>", "End>", "Behind by>"], (lag[:5] for lag in lags))
+    for gap in gaps:
+        print(f"Gap {gap.id}: {describe(gap)} Then run `kenshin offsets acknowledge {gap.id}`.")
+
+
+@app.command()
+def acknowledge(gap_id: Annotated[int, typer.Argument(metavar="GAP", min=1, max=2**62)]) -> None:
+    """Accept that a gap's records are lost, and let its partition go on."""
+    asyncio.run(_acknowledge(Settings.from_environment(), gap_id))
+    print(f"Gap {gap_id} is acknowledged. The workers go on by themselves.")
+
+
+def describe(gap: Gap) -> str:
+    where = f"{gap.topic} partition {gap.partition}"
+    offsets = f"offsets {gap.first_offset:,} up to {gap.resume_offset:,} of {where}"
+    what = {
+        "retention": f"Kafka deleted {offsets} before this database had them.",
+        "unreadable": f"The client cannot fetch {offsets}: a header's key is not UTF-8, or the batch is damaged.",
+        "truncated": f"{where} ends before offset {gap.first_offset:,}, which was recorded: the topic was made anew.",
+    }[gap.reason]
+    if gap.topic == CHARGES:
+        return f"{what} Check with your invoicing team which revisions they have: their numbers could be used again."
+    if gap.reason == "truncated":
+        return f"{what} It will be read from its beginning."
+    return f"{what} Have their sender publish them again."
+
+
+async def _load(settings: Settings) -> tuple[list[overview.Lag], list[Gap]]:
+    async with connected(settings) as db:
+        return await overview.lags(db), await positions.open_gaps(db)
+
+
+async def _acknowledge(settings: Settings, gap_id: int) -> None:
+    async with connected(settings) as db:
+        if not await positions.acknowledge(db, gap_id):
+            raise KenshinError(f"There is no open gap {gap_id}: see `kenshin offsets list`.")

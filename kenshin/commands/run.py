@@ -1,0 +1,27 @@
+from contextlib import ExitStack
+
+import structlog
+
+from kenshin import health, logs
+from kenshin.settings import Settings
+from kenshin.signals import stop_on_signal
+from kenshin.worker import Worker
+
+log = structlog.get_logger()
+
+
+def command() -> None:
+    """Run a worker against the Kafka and PostgreSQL that KENSHIN_KAFKA and KENSHIN_DATABASE_URL name.
+
+    Start as many as you need. Set KENSHIN_HEALTH_PORT for /livez, /readyz and /metrics.
+    """
+    settings = Settings.from_environment()
+    logs.configure(settings)
+    worker = Worker(settings)
+    stop_on_signal(worker.stopping, settings.shutdown_seconds)
+    with ExitStack() as stack:
+        port = settings.health_port
+        if port is not None:
+            port = stack.enter_context(health.serving(worker.health, settings.health_host, port))
+        log.info("worker_started", health_port=port)
+        worker.run()

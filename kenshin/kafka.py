@@ -1,0 +1,123 @@
+"""Kafka clients made from the settings, with the defaults that would lose data changed."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaError
+from aiokafka.helpers import create_ssl_context
+
+from consumers.kafka import REQUEST_SECONDS, LogReader, Prefix
+from kenshin.settings import Settings
+from producers.sending import Sender
+from rating.errors import KenshinError
+from schemas.codec import Codec
+
+CLOSE_SECONDS = 3
+
+
+class KafkaUnavailable(KenshinError):
+    pass
+
+
+def client_options(settings: Settings) -> dict[str, Any]:
+    options: dict[str, Any] = {
+        "bootstrap_servers": [address.strip() for address in settings.required("kafka").split(",")],
+        "client_id": "kenshin",
+        "request_timeout_ms": REQUEST_SECONDS * 1000,
+        "security_protocol": settings.kafka_security_protocol,
+    }
+    if settings.kafka_security_protocol.endswith("SSL"):
+        options["ssl_context"] = _ssl_context(settings)
+    if settings.kafka_security_protocol.startswith("SASL"):
+        if not (settings.kafka_username and settings.kafka_password):
+            raise KenshinError("SASL needs both KENSHIN_KAFKA_USERNAME and KENSHIN_KAFKA_PASSWORD.")
+        options["sasl_mechanism"] = settings.kafka_sasl_mechanism
+        options["sasl_plain_username"] = settings.kafka_username
+        options["sasl_plain_password"] = settings.kafka_password
+    return options
+
+
+def _ssl_context(settings: Settings) -> object:
+    try:
+        return create_ssl_context(
+            cafile=settings.kafka_ca_file,
+            certfile=settings.kafka_cert_file,
+            keyfile=settings.kafka_key_file,
+            password=settings.kafka_key_password or "",  # None would make OpenSSL prompt
+        )
+    except OSError as error:
+        raise KenshinError(
+            f"Cannot load KENSHIN_KAFKA_CA_FILE, KENSHIN_KAFKA_CERT_FILE or KENSHIN_KAFKA_KEY_FILE: {error}."
+        ) from None
+
+
+@asynccontextmanager
+async def _started(
+    settings: Settings, start: Callable[[], Awaitable[None]], stop: Callable[[], Awaitable[None]]
+) -> AsyncIterator[None]:
+    try:
+        try:
+            async with asyncio.timeout(REQUEST_SECONDS):
+                await start()
+        except (KafkaError, OSError, ValueError) as error:
+            hint = "" if settings.kafka_security_protocol == "PLAINTEXT" else " Check the certificates and credentials."
+            raise KafkaUnavailable(
+                f"Cannot connect to Kafka at {settings.kafka} ({type(error).__name__}).{hint}"
+            ) from None
+        yield
+    finally:
+        # Stopping can hang on a request that is being retried.
+        with suppress(Exception):
+            await asyncio.wait_for(stop(), CLOSE_SECONDS)
+
+
+@asynccontextmanager
+async def admin_client(settings: Settings) -> AsyncIterator[AIOKafkaAdminClient]:
+    admin = AIOKafkaAdminClient(**client_options(settings))
+    async with _started(settings, admin.start, admin.close):
+        yield admin
+
+
+@asynccontextmanager
+async def consumer(settings: Settings, group_id: str | None = None) -> AsyncIterator[AIOKafkaConsumer]:
+    session_ms = round(settings.session_timeout_seconds * 1000)
+    options = client_options(settings) | {"request_timeout_ms": session_ms + REQUEST_SECONDS * 1000}
+    client = AIOKafkaConsumer(
+        **options,
+        group_id=group_id,
+        enable_auto_commit=False,
+        auto_offset_reset="none",
+        isolation_level="read_committed",
+        session_timeout_ms=session_ms,
+        heartbeat_interval_ms=min(session_ms // 4, 1000),
+        fetch_max_wait_ms=100,
+        fetch_max_bytes=8 << 20,
+        metadata_max_age_ms=30_000,
+    )
+    async with _started(settings, client.start, client.stop):
+        yield client
+
+
+@asynccontextmanager
+async def log_reader(settings: Settings, admin: AIOKafkaAdminClient) -> AsyncIterator[LogReader]:
+    async with consumer(settings) as client:
+        yield LogReader(admin, client, Prefix(settings.topic_prefix))
+
+
+@asynccontextmanager
+async def producer(settings: Settings) -> AsyncIterator[AIOKafkaProducer]:
+    client = AIOKafkaProducer(
+        **client_options(settings), enable_idempotence=True, compression_type="lz4", max_batch_size=256 << 10
+    )
+    async with _started(settings, client.start, client.stop):
+        yield client
+
+
+@asynccontextmanager
+async def sender(settings: Settings, codec: Codec) -> AsyncIterator[Sender]:
+    async with producer(settings) as client:
+        yield Sender(client, codec, settings.topic_prefix, REQUEST_SECONDS)

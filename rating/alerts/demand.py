@@ -1,0 +1,179 @@
+"""Peaks and the power factor: what moves the basic charge."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime
+from fractions import Fraction
+from math import ceil, isqrt
+
+from rating.alerts.lookout import Finding, Lookout, Scope, Trips, figure
+from rating.bills import tariff_of
+from rating.conditions import required_size
+from rating.demand import is_small, ratchets, rules_of
+from rating.estimate import Estimator
+from rating.exact import Exact, cut
+from rating.held import Held
+from rating.high_voltage import _basic as basic_items
+from rating.high_voltage import _excess as excess_items
+from rating.ledger import Ledger
+from rating.life import Life
+from rating.lines import percent, sum_of
+from rating.periods import months_after
+from rating.slots import tally
+from rating.timeline import first_slot, japan_date, slot_start
+
+DEFAULT_DEMAND_PERCENT = 90
+CLEARLY_HIGHER = Fraction(105, 100)
+POWER_FACTOR_MARGIN = 5
+"""Points by which the power factor may fall before a contract with a limit in yen is looked at again."""
+
+
+def check_demand(scope: Scope, period: Estimator, trips: Trips) -> None:
+    life, span, tariff = period.life, period.span, period.tariff
+    if not period.is_high_voltage:
+        if tariff.prices.basic and tariff.prices.basic.per == "kW":
+            _check_near(scope, period, trips, required_size(life.contract, span.start, tariff))
+        return
+    if ratchets(life, span, tariff):
+        # With no history the ratchet starts from nothing, and the size is the only mark to go by.
+        contract_kw = period.carried_kw or int(required_size(life.contract, span.start, tariff))
+        _check_near(scope, period, trips, contract_kw)
+        _check_over(scope, period, trips, "new_peak", contract_kw, _new_peak)
+        _check_size(scope, period, trips)
+    else:
+        contract_kw = max(basic.kw for basic in period.basics.values())
+        _check_near(scope, period, trips, contract_kw)
+        if not is_small(life, span, tariff):
+            _check_over(scope, period, trips, "demand_exceeded", contract_kw, _exceeded)
+    _check_power_factor(scope, period, trips)
+
+
+def watch_basic_charge(period: Estimator, trips: Trips) -> None:
+    """Trip on whatever raises a high-voltage bill other than energy."""
+    billed_kw = max(basic.kw for basic in period.basics.values())
+    trips.peak_wh.append(_wh_rounding_to(max(billed_kw, period.demand.max_kw) + 1))
+    trips.varh.append(_varh_that_could_bring_it_under(period, period.demand.power_factor - POWER_FACTOR_MARGIN))
+
+
+def _wh_rounding_to(kw: int) -> int:
+    return kw * 500 - 250
+
+
+def _peak_time(period: Estimator) -> datetime | None:
+    for day, one in period.days.items():
+        if period.scan.peak_wh in one.wh.values:
+            return slot_start(first_slot(day) + one.wh.values.index(period.scan.peak_wh) + 1)
+    return None
+
+
+def _check_near(scope: Scope, period: Estimator, trips: Trips, contract_kw: Exact) -> None:
+    wanted = period.life.contract.alerts
+    share = wanted.demand_percent if wanted and wanted.demand_percent is not None else DEFAULT_DEMAND_PERCENT
+    limit, kw = Fraction(contract_kw) * Fraction(share) / 100, Fraction(period.scan.peak_wh, 500)
+    if scope.raised("demand_near_limit", limit, "kW"):
+        return
+    if kw >= limit and scope.at:
+        japanese = f"需要電力が{figure(kw)} kWとなり、契約電力{figure(contract_kw)} kWの{figure(share)}%に達しました。"
+        english = (
+            f"Demand reached {figure(kw)} kW, {figure(share)}% or more of the contract's {figure(contract_kw)} kW."
+        )
+        scope.alert("demand_near_limit", limit, "kW", Finding(kw, japanese, english, at=_peak_time(period)))
+    else:
+        trips.peak_wh.append(ceil(limit * 500))
+
+
+def _check_over(
+    scope: Scope, period: Estimator, trips: Trips, kind: str, limit: int, find: Callable[[Estimator, int], Finding]
+) -> None:
+    def next_kw() -> int:
+        told = [ceil(Fraction(alert.value) * CLEARLY_HIGHER) for alert in scope.raised(kind, limit, "kW")]
+        return max([limit + 1, *told])
+
+    if period.demand.max_kw >= next_kw():
+        scope.alert(kind, limit, "kW", find(period, limit))
+    trips.peak_wh.append(_wh_rounding_to(next_kw()))
+
+
+def _factor_percent(period: Estimator) -> int:
+    return 100 + rules_of(period.tariff).base_power_factor - period.demand.power_factor
+
+
+def _exceeded(period: Estimator, limit: int) -> Finding:
+    kw = period.demand.max_kw
+    yen = cut(sum_of(excess_items(period.life, period.span, period.basics, percent(_factor_percent(period)), kw)))
+    return Finding(
+        kw,
+        f"需要電力が{kw:,} kWとなり、契約電力{limit:,} kWを超えました。契約超過金は{yen:,}円です。",
+        f"Demand reached {kw:,} kW, over the contract's {limit:,} kW. The excess charge is {yen:,} yen.",
+        yen,
+        _peak_time(period),
+    )
+
+
+def _new_peak(period: Estimator, limit: int) -> Finding:
+    kw, months = period.demand.max_kw, rules_of(period.tariff).ratchet_months
+    price = Fraction(period.basics[period.span.last_day].price)
+    yen = cut((kw - limit) * price * _factor_percent(period) / 100 * months)
+    return Finding(
+        kw,
+        f"最大需要電力が{limit:,} kWから{kw:,} kWに上がりました。基本料金は{months}か月で{yen:,}円増えます。",
+        f"A new peak of {kw:,} kW, up from {limit:,} kW, adds {yen:,} yen of basic charge over {months} months.",
+        yen,
+        _peak_time(period),
+    )
+
+
+def _check_size(scope: Scope, period: Estimator, trips: Trips) -> None:
+    limit, kw = rules_of(period.tariff).ratchet_under_kw, period.demand.ratchet_kw or 0
+    if scope.raised("size_review", limit, "kW"):
+        return
+    japanese = f"実量制の契約電力が{kw:,} kWになりました。{limit:,} kW以上の契約電力は協議で定めます。"
+    english = f"The ratchet stands at {kw:,} kW. From {limit:,} kW, contract kW is a matter for agreement."
+    if not (kw >= limit and scope.alert("size_review", limit, "kW", Finding(kw, japanese, english))):
+        trips.peak_wh.append(0 if kw >= limit else _wh_rounding_to(int(limit)))
+
+
+def _check_power_factor(scope: Scope, period: Estimator, trips: Trips) -> None:
+    limit, factor = rules_of(period.tariff).base_power_factor, period.measured_power_factor
+    if scope.raised("low_power_factor", limit, "%"):
+        return
+    if factor is not None and factor < limit and scope.at:
+        items = basic_items(period.life, period.span, period.basics, factor)
+        yen = cut(sum_of([item for item in items if item.line.code == "power_factor"]))
+        japanese = f"今期の力率が{factor}%となり、{limit}%を下回っています。基本料金の割増は{yen:,}円です。"
+        english = f"The power factor so far is {factor}%, under {limit}%. The surcharge is {yen:,} yen."
+        scope.alert("low_power_factor", limit, "%", Finding(factor, japanese, english, yen))
+    else:
+        trips.varh.append(_varh_that_could_bring_it_under(period, limit))
+
+
+def _varh_that_could_bring_it_under(period: Estimator, factor: int) -> int:
+    """The tally's varh at which the power factor might be under `factor`, even if no more Wh came with it."""
+    (wh, varh), factor = period.daytime, max(factor, 1)
+    allowed = isqrt(wh * wh * max(10_000 - factor * factor, 0)) // factor
+    counted = tally(period.ledger.site.days, first_slot(period.span.start), first_slot(period.span.end)).varh
+    return counted + max(allowed - varh, 0) + 1
+
+
+def check_history(lookout: Lookout, ledger: Ledger) -> None:
+    """A ratchet contract that came from another retailer needs its earlier peaks, for as long as they would count."""
+    for result in ledger.facts.switches:
+        for life in ledger.lives if (result.direction, result.result) == ("in", "accepted") else ():
+            is_its_own = result.date == life.start and result.contract_id in (None, life.contract_id)
+            if is_its_own and _lacks_history(ledger, life, lookout.moment.now):
+                scope = Scope(lookout, life.contract_id, None, lookout.moment.now)
+                japanese = "切替前の最大需要電力がありません。demand_history がないと、契約電力が低く算定されます。"
+                english = "The contract switched in without `demand_history`, so its ratchet may be billed too low."
+                if not scope.raised("no_demand_history", 1, "months"):
+                    scope.alert("no_demand_history", 1, "months", Finding(0, japanese, english))
+
+
+def _lacks_history(ledger: Ledger, life: Life, now: datetime) -> bool:
+    rules = life.terms and life.terms.high_voltage
+    span = life.span(life.first_month) if life.billable else None
+    if not rules or not span or life.contract.demand_history or life.contract.continues:
+        return False
+    with suppress(Held):
+        still_counts = japan_date(now) < months_after(life.start, rules.ratchet_months - 1)
+        return still_counts and ratchets(life, span, tariff_of(ledger.book, life, span.start))
+    return False

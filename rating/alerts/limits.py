@@ -1,0 +1,107 @@
+"""The contract's own limits in kWh and yen, against the period so far and against its forecast."""
+
+from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
+from math import floor
+
+from rating.alerts.demand import POWER_FACTOR_MARGIN, watch_basic_charge
+from rating.alerts.lookout import Finding, Scope, Trips, figure
+from rating.estimate import Estimator
+from rating.exact import divide_rounded
+from rating.held import Held
+from rating.slots import NO_VALUES
+from rating.timeline import day_number
+
+FORECAST = "forecast_over_limit"
+
+
+def check_kwh(scope: Scope, period: Estimator, trips: Trips) -> None:
+    wanted, wh, forecast = period.life.contract.alerts, period.scan.wh, _forecast_wh(period)
+    for limit in sorted(set(wanted.kwh)) if wanted else ():
+        passed_at = floor(limit * 1000) + 1
+        if not scope.raised("usage_limit", limit, "kWh") and not (
+            wh >= passed_at and scope.alert("usage_limit", limit, "kWh", _usage(period, limit))
+        ):
+            trips.wh.append(passed_at)
+        if not scope.raised(FORECAST, limit, "kWh") and not (
+            forecast and forecast >= passed_at and scope.alert(FORECAST, limit, "kWh", _heading(period, limit, "kWh"))
+        ):
+            trips.pace.append(passed_at * 1000 // period.slots_in_period)
+
+
+def check_yen(scope: Scope, period: Estimator, trips: Trips) -> None:
+    limits = sorted(set(period.life.contract.alerts.yen)) if period.life.contract.alerts else []
+    so_far = [limit for limit in limits if not scope.raised("cost_limit", limit, "yen")]
+    ahead = [limit for limit in limits if not scope.raised(FORECAST, limit, "yen")]
+    if not (so_far or ahead):
+        return
+    # One Wh at least, since the first one ends the discount for using nothing.
+    wh = max(period.scan.wh, 1)
+    yen = period.yen(wh)
+    for limit in so_far:
+        if not (period.scan.wh and yen > limit and scope.alert("cost_limit", limit, "yen", _cost(yen, limit))):
+            trips.wh.append(_could_pass_at(period, wh, yen, limit))
+    if forecast := ahead and _forecast_wh(period):
+        wh, yen = forecast, period.yen(forecast)
+    for limit in ahead:
+        if not (forecast and yen > limit and scope.alert(FORECAST, limit, "yen", _heading(period, limit, "yen"))):
+            trips.pace.append(_could_pass_at(period, wh, yen, limit) * 1000 // period.slots_in_period)
+            if forecast and period.tariff.prices.bands and len(period.weights) > 1:
+                trips.wh.append(period.scan.wh * 5 // 4)  # the mix of bands moves the forecast too
+    if period.is_high_voltage:
+        watch_basic_charge(period, trips)
+
+
+def _forecast_wh(period: Estimator) -> int | None:
+    """None once the last half hour is in, when there is nothing left to forecast."""
+    last_day = period.ledger.site.days.get(day_number(period.span.last_day), NO_VALUES)
+    return None if last_day.wh.stamps[-1] else period.forecast_wh
+
+
+def _could_pass_at(period: Estimator, wh: int, yen: int, limit: Decimal) -> int:
+    """The least energy at which a charge that is `yen` at `wh` might be over the limit."""
+    price, bands = period.dearest_kwh_yen, len(period.tariff.prices.bands)
+    # The subtotal, the tax and the levy are each cut, and each band's share is rounded.
+    headroom = Fraction(limit) - yen - 3 - 2 * bands * price
+    if period.is_high_voltage:
+        headroom -= Fraction(yen * POWER_FACTOR_MARGIN, 80)
+    more_kwh = max(floor(headroom / price), 0) if price else 10**12
+    return wh + max(more_kwh * 1000, 1) if bands else (divide_rounded(wh, 1000) + more_kwh + 1) * 1000 - 500
+
+
+def _priced(period: Estimator, wh: int) -> int | None:
+    with suppress(Held):
+        return period.yen(wh)
+    return None
+
+
+def _usage(period: Estimator, limit: Decimal) -> Finding:
+    kwh = Fraction(period.scan.wh, 1000)
+    return Finding(
+        kwh,
+        f"今期の使用量が{figure(kwh)} kWhとなり、上限の{figure(limit)} kWhを超えました。",
+        f"Use this period is {figure(kwh)} kWh, over the limit of {figure(limit)} kWh.",
+        _priced(period, period.scan.wh),
+    )
+
+
+def _cost(yen: int, limit: Decimal) -> Finding:
+    return Finding(
+        yen,
+        f"今期の料金が{yen:,}円となり、上限の{figure(limit)}円を超えました。",
+        f"The charge so far is {yen:,} yen, over the limit of {figure(limit)} yen.",
+        yen,
+    )
+
+
+def _heading(period: Estimator, limit: Decimal, unit: str) -> Finding:
+    wh = period.forecast_wh or 0
+    yen = _priced(period, wh)
+    value, unit_ja = (Fraction(wh, 1000), " kWh") if unit == "kWh" else (Fraction(yen or 0), "円")
+    return Finding(
+        value,
+        f"このペースでは今期は{figure(value)}{unit_ja}となり、上限の{figure(limit)}{unit_ja}を超える見込みです。",
+        f"At this pace the period will come to {figure(value)} {unit}, over the limit of {figure(limit)} {unit}.",
+        yen,
+    )

@@ -1,0 +1,106 @@
+"""Collects alerts, and sees to it that each is raised once and that history raises none."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from rating.exact import Exact, plain, text
+from rating.life import Life
+from rating.periods import Span
+from rating.results import Alert, stable_id
+from rating.site import Site
+from rating.slots import last_slot
+from rating.timeline import Month, day_number, slot_at, slot_start
+from rating.watch import AlertPolicy
+
+
+class Moment(NamedTuple):
+    """`heard_until` is set when every record published before it is known to be recorded."""
+
+    now: datetime
+    policy: AlertPolicy
+    heard_until: datetime | None = None
+
+
+class Trips(Struct):
+    """Figures of the window's tally at which to look again. The lowest of each counts."""
+
+    wh: list[int] = []
+    peak_wh: list[int] = []
+    varh: list[int] = []
+    pace: list[int] = []
+
+
+class Finding(NamedTuple):
+    value: Exact
+    message_ja: str
+    message_en: str
+    cost_yen: int | None = None
+    at: datetime | None = None
+
+
+def figure(value: Exact) -> str:
+    """For a message: with thousands separated, and one decimal place at most."""
+    whole, point, tenths = text(value, 1).partition(".")
+    return f"{int(whole):,}{point}{tenths}"
+
+
+class Lookout:
+    def __init__(self, site: Site, raised: Sequence[Alert], moment: Moment) -> None:
+        self.site, self.moment = site, moment
+        self.known = list(raised)
+        self.alerts: list[Alert] = []
+        self.wake_at: datetime | None = None
+        self._oldest_fresh_slot = slot_at(moment.now - moment.policy.fresh)
+
+    def is_fresh(self, slot: int) -> bool:
+        return slot >= self._oldest_fresh_slot
+
+    def wake(self, at: datetime) -> None:
+        self.wake_at = min(at, self.wake_at or at)
+
+    def scope(self, life: Life, span: Span) -> "Scope":
+        """A period's alerts are raised only while its latest value is fresh."""
+        first, end = day_number(span.start), day_number(span.end)
+        latest = last_slot({number: day for number, day in self.site.days.items() if first <= number < end})
+        is_live = latest is not None and self.is_fresh(latest)
+        return Scope(self, life.contract_id, span.bill_month, slot_start(latest + 1) if latest and is_live else None)
+
+
+class Scope(NamedTuple):
+    """One contract and period. Nothing can be raised in it if `at` is None."""
+
+    lookout: Lookout
+    contract_id: str
+    bill_month: Month | None
+    at: datetime | None
+
+    def raised(self, kind: str, limit: Exact, unit: str) -> list[Alert]:
+        wanted = self.contract_id, self.bill_month, kind, unit
+        known = (a for a in self.lookout.known if (a.contract_id, a.bill_month, a.kind, a.unit) == wanted)
+        return [alert for alert in known if alert.limit == plain(limit)]
+
+    def alert(self, kind: str, limit: Exact, unit: str, finding: Finding) -> bool:
+        """Returns whether it was raised."""
+        if self.at is None:
+            return False
+        repeat = str(len(self.raised(kind, limit, unit)))
+        alert = Alert(
+            alert_id=stable_id("alert", self.contract_id, self.bill_month, kind, text(limit), unit, repeat),
+            kind=kind,
+            supply_point=self.lookout.site.supply_point,
+            contract_id=self.contract_id,
+            bill_month=self.bill_month,
+            at=finding.at or self.at,
+            value=plain(finding.value),
+            limit=plain(limit),
+            unit=unit,
+            cost_yen=finding.cost_yen,
+            message_ja=finding.message_ja,
+            message_en=finding.message_en,
+        )
+        self.lookout.alerts.append(alert)
+        self.lookout.known.append(alert)
+        return True

@@ -1,0 +1,129 @@
+"""Use where there should be none, silence where there should be values, and bills that are late."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime, timedelta
+from fractions import Fraction
+
+from rating.alerts.lookout import Finding, Lookout, Scope, Trips, figure
+from rating.alerts.windows import Window
+from rating.estimate import Estimator
+from rating.events import SupplyResumed
+from rating.exact import text
+from rating.ledger import Ledger
+from rating.life import Life
+from rating.results import Period
+from rating.slots import last_slot, tally
+from rating.timeline import SLOTS_PER_DAY, day_date, first_slot, japan_date, slot_start
+
+OVERDUE_NEWS_FOR = timedelta(days=31)
+"""A period that fell overdue longer ago than this is history. Its hold still shows it."""
+
+_SECOND = timedelta(seconds=1)
+_WITHOUT_SUPPLY = "use_without_supply", 0, "kWh"
+
+
+def _midnight(day: date) -> datetime:
+    return slot_start(first_slot(day))
+
+
+def check_stopped_days(scope: Scope, period: Estimator, trips: Trips) -> None:
+    if not period.life.supply_changes or scope.raised(*_WITHOUT_SUPPLY):
+        return
+    days = [day for day in period.days if period.life.is_stopped(day) and _is_fresh(scope.lookout, day)]
+    if not _alert_use(scope, days, "供給停止中", "while supply was stopped") and days:
+        trips.wh.append(period.scan.wh + 1)
+
+
+def check_after_end(lookout: Lookout, ledger: Ledger, window: Window, trips: Trips) -> None:
+    for life in ledger.lives:
+        if not (life.billable and life.end):
+            continue
+        scope = Scope(lookout, life.contract_id, None, lookout.moment.now)
+        until = min(
+            (other.start for other in ledger.lives if other.supplies and other.start >= life.end), default=date.max
+        )
+        days = [day for day in map(day_date, ledger.site.days) if life.end <= day < until and _is_fresh(lookout, day)]
+        is_told = scope.raised(*_WITHOUT_SUPPLY) or _alert_use(scope, days, "契約終了後", "after the contract ended")
+        if not is_told and window.life is life and window.span is None:
+            trips.wh.append(tally(ledger.site.days, window.first_slot, window.end_slot).wh + 1)
+
+
+def _is_fresh(lookout: Lookout, day: date) -> bool:
+    return lookout.is_fresh(first_slot(day) + SLOTS_PER_DAY - 1)
+
+
+def _alert_use(scope: Scope, days: Iterable[date], when_ja: str, when_en: str) -> bool:
+    stored = scope.lookout.site.days
+    kwh = Fraction(sum(tally(stored, first_slot(day), first_slot(day) + SLOTS_PER_DAY).wh for day in days), 1000)
+    shown = figure(kwh) if kwh >= 1 else text(kwh)
+    finding = Finding(kwh, f"{when_ja}に{shown} kWhの使用がありました。", f"{shown} kWh were used {when_en}.")
+    return kwh > 0 and scope.alert(*_WITHOUT_SUPPLY, finding)
+
+
+def check_overdue(lookout: Lookout, periods: Sequence[Period], window: Window) -> None:
+    now, policy, heard_until = lookout.moment
+    ends = {(period.contract_id, period.bill_month): period.end for period in periods}
+    if window.life and window.span:
+        ends[window.life.contract_id, window.span.bill_month] = window.span.end
+    billed = {(period.contract_id, period.bill_month) for period in periods if period.state == "billed"}
+    limit = Fraction(policy.overdue // _SECOND, 86_400)
+    for (contract_id, month), end in ends.items():
+        scope, due = Scope(lookout, contract_id, month, heard_until), _midnight(end) + policy.overdue
+        if (
+            (contract_id, month) in billed
+            or due < now - OVERDUE_NEWS_FOR
+            or scope.raised("period_overdue", limit, "days")
+        ):
+            continue
+        if heard_until and due <= heard_until:
+            days = (heard_until - _midnight(end)).days
+            japanese = f"{month}月分は{end}の締めから{days}日たっても請求できていません。"
+            english = f"Bill month {month} closed on {end} and is still not billed after {days} days."
+            scope.alert("period_overdue", limit, "days", Finding(days, japanese, english))
+        else:
+            lookout.wake(due)
+
+
+def check_silence(lookout: Lookout, ledger: Ledger) -> datetime | None:
+    """Returns the time before which the meter cannot be called silent, or None if it is not to be watched."""
+    now, policy, heard_until = lookout.moment
+    life = next((one for one in reversed(ledger.lives) if one.supplies and one.start <= japan_date(now)), None)
+    life = life or next((one for one in ledger.lives if one.supplies), None)
+    latest = last_slot(ledger.site.days)
+    heard = None if latest is None else slot_start(latest + 1)
+    if life is None or (excused := _excused_until(ledger, life, heard, now)) is None:
+        return None
+    since = max(excused, heard or excused)
+    due = since + policy.silence
+    if life.end and due >= _midnight(life.end):
+        return None
+    scope = Scope(lookout, life.contract_id, life.calendar.month_holding(japan_date(since)), heard_until)
+    limit = Fraction(policy.silence // _SECOND, 3600)
+    if scope.raised("meter_silent", limit, "hours"):
+        return None
+    if heard and heard_until and due <= heard_until <= due + policy.fresh:
+        hours = Fraction((heard_until - since) // timedelta(minutes=6), 10)
+        japanese = f"{heard:%Y-%m-%d %H:%M}から30分値が届いていません。"
+        english = f"The meter has sent no value since {heard:%Y-%m-%d %H:%M}."
+        scope.alert("meter_silent", limit, "hours", Finding(hours, japanese, english))
+        return None
+    if heard and heard < excused and excused > _midnight(life.start) and now <= due + policy.fresh:
+        lookout.wake(due)  # after a long outage the last value is too old for the clock's scan to notice
+    return excused + policy.silence
+
+
+def _excused_until(ledger: Ledger, life: Life, heard: datetime | None, now: datetime) -> datetime | None:
+    """The end of the last outage or stop that has begun by now. None while one has no end."""
+    outages = [one for one in ledger.facts.outages if one.kind == "interruption" and one.start <= now]
+    # An outage that was never closed is over once values come again.
+    if any(one.end is None and (heard is None or heard <= one.start + timedelta(hours=1)) for one in outages):
+        return None
+    today = japan_date(now)
+    resumed = sorted(change.date for change in life.supply_changes if isinstance(change, SupplyResumed))
+    if life.is_stopped(today):
+        resumed = [day for day in resumed if day > today][:1]
+        if not resumed:
+            return None
+    else:
+        resumed = [day for day in resumed if day <= today]
+    return max([_midnight(life.start), *map(_midnight, resumed), *(one.end for one in outages if one.end)])

@@ -1,0 +1,63 @@
+"""Which slots ingest keeps a tally of, and whether a value among them can change a charge or a hold."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from typing import NamedTuple
+
+from rating.ledger import Ledger
+from rating.life import Life
+from rating.periods import ONE_DAY, Span
+from rating.results import Period
+from rating.slots import last_slot
+from rating.timeline import SLOTS_PER_DAY, day_number, first_slot, japan_date, slot_date
+from rating.watch import END_OF_TIME
+
+
+class Window(NamedTuple):
+    """A period, or without a `span` the days between contracts or under a held one. `life` then has ended."""
+
+    first_slot: int
+    end_slot: int
+    life: Life | None = None
+    span: Span | None = None
+    rate_confirmed: bool = False
+    rate_provisional: bool = False
+
+
+def choose_window(ledger: Ledger, periods: Sequence[Period], now: datetime) -> Window:
+    """The one in which the next value is expected."""
+    lives = [life for life in ledger.lives if life.supplies]
+    latest = last_slot(ledger.site.days)
+    if latest is None:
+        day = max([japan_date(now), *(life.start for life in lives[:1])])
+    else:
+        day = slot_date(latest)
+        if (latest + 1) % SLOTS_PER_DAY == 0 and any(p.end == day + ONE_DAY and p.state != "running" for p in periods):
+            day += ONE_DAY
+    life = next((life for life in lives if life.overlaps(day, day + ONE_DAY)), None)
+    span = life.span(life.calendar.month_holding(day)) if life and life.billable else None
+    window = Window(first_slot(span.start), first_slot(span.end), life, span) if span else _between(lives, day, life)
+    start = span.start if span else day
+    ledger.site.need(day_number(start))
+    return window._replace(
+        rate_confirmed=_confirmed_matter(ledger, periods, start),
+        rate_provisional=any(one.method == "fill_gaps" and one.end >= start for one in ledger.facts.agreements),
+    )
+
+
+def _between(lives: Sequence[Life], day: date, held: Life | None) -> Window:
+    boundaries = [boundary for life in lives for boundary in (life.start, life.end) if boundary and boundary > day]
+    ended = [life for life in lives if life.end and life.end <= day and life.billable]
+    end = first_slot(min(boundaries)) if boundaries else END_OF_TIME
+    return Window(first_slot(day), end, ended[-1] if ended and not held else None)
+
+
+def _confirmed_matter(ledger: Ledger, periods: Sequence[Period], start: date) -> bool:
+    if any(period.end > start and period.state != "running" for period in periods):
+        return True
+    restrictions = (one for one in ledger.facts.outages if one.kind == "restriction" and one.end)
+    if any(japan_date(one.start) < start <= japan_date(one.end or one.start) for one in restrictions):
+        return True  # its weight in the bill before rests on its highest slot
+    # An earlier period that has not closed becomes a hold as soon as a later value is confirmed.
+    supplied_until = [min(life.end or start, start) for life in ledger.lives if life.billable and life.start < start]
+    return bool(supplied_until) and not any(p.end == max(supplied_until) and p.state != "running" for p in periods)
