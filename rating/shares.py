@@ -67,10 +67,12 @@ def weigh_slots(tariffs: dict[date, Tariff], days: Iterable[tuple[date, DayUse]]
 
 
 def weigh_days(tariffs: dict[date, Tariff], life: Life) -> Weights:
-    """By supplied days times size, or by all the days if none was supplied."""
+    """By supplied days (all the days, if none was) times contract kW, which only a fixed size can change in a bill."""
+    first = min(tariffs)
+    rules, contract = tariffs[first].terms.high_voltage, life.contract
+    fixed = rules and (contract.temporary or required_size(contract, first, tariffs[first]) >= rules.ratchet_under_kw)
     days = [day for day in tariffs if not life.is_stopped(day)] or list(tariffs)
-    high = tariffs[days[0]].terms.voltage == "high"
-    sizes = ((day, Fraction(required_size(life.contract, day, tariffs[day]) if high else 1)) for day in days)
+    sizes = ((day, Fraction(required_size(contract, day, tariffs[day]) if fixed else 1)) for day in days)
     return weigh_slots(tariffs, sizes)
 
 
