@@ -1,0 +1,121 @@
+from datetime import date
+
+import pytest
+from hypothesis import HealthCheck, given, seed, settings
+from hypothesis import strategies as st
+from msgspec import structs
+
+from rating.engine import Reach, rate_site, reach
+from rating.events import Readings
+from rating.influence import first_day_reached
+from rating.site import DaysNotLoaded, Site
+from rating.standing import latest
+from rating.timeline import day_number, japan_date
+from tests import builders as b
+from tests.histories import changes, histories
+
+THREE_MONTHS = [b.flat_readings("2026-05-10", "2026-07-10", 100), b.flat_readings("2026-07-10", "2026-08-10", 100)]
+
+
+def windowed(events, since, earlier=()):
+    site, book = b.site_and_book(events)
+    month, first = reach(site.facts, book, since)
+    days = {number: day for number, day in site.days.items() if first is None or number >= first}
+    earlier = [period for period in earlier if period.bill_month < (month or "")]
+    return rate_site(Site(site.supply_point, site.facts, days, first), book, month, earlier)
+
+
+def reach_of(events, since):
+    site, book = b.site_and_book(events)
+    return reach(site.facts, book, date.fromisoformat(since))
+
+
+def from_day(month, day):
+    return Reach(month, day_number(date.fromisoformat(day)))
+
+
+def first_day_changed(events, change):
+    if isinstance(change, Readings):
+        return japan_date(change.start)
+    standing = latest(event for event in events if not isinstance(event, Readings))
+    return first_day_reached(standing.get((change.type, change.identity)), change)
+
+
+@seed(1)
+@settings(max_examples=150, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+@given(histories(), st.data())
+def test_rating_a_window_and_keeping_the_rest_equals_rating_everything(events, data):
+    facts = [event for event in events[5:] if not isinstance(event, Readings)]
+    withdrawals = [structs.replace(fact, withdrawn=True) for fact in facts]
+    change = data.draw(changes | st.sampled_from(withdrawals) if withdrawals else changes)
+    before, after = rate_site(*b.site_and_book(events)), rate_site(*b.site_and_book([*events, change]))
+    pays = any(event.type == "payment" for event in [*events, change])
+
+    try:
+        window = windowed([*events, change], first_day_changed(events, change), before.periods if pays else ())
+    except DaysNotLoaded:
+        return
+
+    def untouched(results):
+        bills = (one for one in results if getattr(one, "kind", "bill") == "bill" and one.bill_month)
+        return {one for one in bills if one.bill_month < (window.from_month or "")}
+
+    assert untouched(before.charges) | set(window.charges) == set(after.charges)
+    assert untouched(before.holds) | set(window.holds) == set(after.holds)
+    assert untouched(before.periods) | set(window.periods) == set(after.periods)
+    for gone in set(before.charges) - untouched(before.charges):
+        key = gone.contract_id, gone.kind, gone.bill_month, gone.reference
+        assert window.keeps(*key) == after.keeps(*key)
+
+
+def test_a_plain_month_needs_its_own_days_and_the_one_before():
+    events = [b.low_prices(), b.low_contract(), *THREE_MONTHS]
+
+    assert reach_of(events, "2026-07-10") == from_day("2026-08", "2026-07-09")
+    assert [charge.bill_month for charge in windowed(events, date(2026, 7, 10)).charges] == ["2026-08"]
+
+
+def test_a_meter_read_spares_the_day_before():
+    events = [b.low_prices(), b.low_contract(), b.meter_read("2026-07", "2026-07-10")]
+    assert reach_of(events, "2026-07-20") == from_day("2026-08", "2026-07-10")
+
+
+def test_the_ratchet_needs_eleven_months_and_a_fixed_contract_none():
+    small, large = (b.high_contract(start="2024-06-01", size=size) for size in ("200", "600"))
+
+    assert reach_of([b.high_prices(), small], "2026-06-15") == from_day("2026-06", "2025-07-01")
+    assert reach_of([b.high_prices(), large], "2026-06-15") == from_day("2026-06", "2026-05-31")
+
+
+def test_an_agreement_reaches_back_to_its_start_and_to_the_month_it_rests_on():
+    events = [b.low_prices(), b.low_contract(), b.agreed("2026-07-05", "2026-07-20", "previous_month")]
+
+    assert reach_of(events, "2026-07-15") == from_day("2026-07", "2026-05-10")
+
+
+def test_filling_gaps_needs_four_weeks_of_like_days():
+    events = [b.low_prices(), b.low_contract(), b.agreed("2026-07-10", "2026-08-10", "fill_gaps")]
+    assert reach_of(events, "2026-07-10") == from_day("2026-08", "2026-06-12")
+
+
+def test_a_payment_rates_no_bill_and_needs_no_values():
+    events = [b.low_prices(), b.low_contract(), *THREE_MONTHS, b.payment("2026-12-01", 1000)]
+    whole = rate_site(*b.site_and_book(events))
+
+    window = windowed(events, date.max, whole.periods)
+
+    assert window.periods == ()
+    assert [charge.kind for charge in window.charges] == ["late_interest"]
+    assert window.charges[0] in whole.charges
+
+
+def test_later_values_that_turn_a_running_period_into_a_hold_ask_for_everything():
+    events = [b.low_prices(), b.low_contract(), b.flat_readings("2026-07-10", "2026-07-11", 100)]
+    with pytest.raises(DaysNotLoaded):
+        windowed(events, date(2026, 7, 10))
+
+
+def test_a_day_left_out_of_memory_is_not_taken_for_a_gap():
+    site, book = b.site_and_book([b.low_prices(), b.low_contract(), *THREE_MONTHS])
+    with pytest.raises(DaysNotLoaded):
+        rate_site(structs.replace(site, first_day=day_number(date(2026, 7, 15))), book, "2026-08")
