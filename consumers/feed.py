@@ -61,9 +61,9 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
             if not _is_unreadable(error):
                 raise
             chunk = await self._poll_singly()
-        for tp, records in chunk.items():
-            if tp in self._next:
-                self._next[tp] = records[-1].offset + 1
+        # A partition that has not been placed would be read from the group's offset, which may be too far on.
+        chunk = {tp: records for tp, records in chunk.items() if tp in self._next}
+        self._next.update({tp: records[-1].offset + 1 for tp, records in chunk.items()})
         return chunk
 
     async def skipped_to(self) -> dict[TopicPartition, int]:
@@ -77,12 +77,17 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         try:
             async with asyncio.timeout(REQUEST_SECONDS):
                 await self._consumer.commit(ours)
-        except (CommitFailedError, IllegalStateError):
+        except (CommitFailedError, IllegalStateError, TimeoutError):
+            # A commit queues behind a rebalance, which waits out a dead member's whole session.
             log.info("offsets_left_to_next_owner")
 
     async def _place_waiting(self) -> None:
         assignment, waiting = self._assignments, sorted(self._waiting)
-        starts = await self._starts(waiting) if waiting else {}
+        try:
+            starts = await self._starts(waiting) if waiting else {}
+        except TimeoutError:
+            if assignment == self._assignments:
+                raise
         if assignment != self._assignments:
             return
         for tp, offset in starts.items():
@@ -109,7 +114,8 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
                 reason: GapReason = "retention" if position < first else "truncated"
                 await self._report_gap(tp, position, first, reason, is_new=partition not in stalled)
             elif partition not in stalled:
-                starts[tp] = position if committed[tp] is None else max(first, min(position, committed[tp]))
+                # With no offset in the group, this may be a new topic that has already outgrown the old one.
+                starts[tp] = max(first, min(position, committed[tp] or 0))
         return starts
 
     async def _report_gap(self, tp: TopicPartition, first: int, resume: int, reason: GapReason, is_new: bool) -> None:

@@ -51,6 +51,7 @@ class Ingest:
         """The commit sequence. A crash anywhere in it means that the batch comes again, and that changes nothing."""
         with metrics.BATCH_SECONDS.time():
             async with self._db.transaction():
+                await positions.require_pinned(self._db)
                 await record(self._db, batch, self._feed.prefix.text)
                 await positions.advance(self._db, self._feed.prefix.offsets(batch.offsets))
             for wake in self._wakes:

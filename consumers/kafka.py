@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import (
     GroupCoordinatorNotAvailableError,
@@ -57,6 +57,17 @@ class LogReader:
                     return {tp: committed.offset for tp, committed in found.items()}
                 except _COORDINATOR_STARTING:
                     await asyncio.sleep(0.1)
+
+    async def read(self, tp: TopicPartition, first: int, limit: int) -> tuple[list[ConsumerRecord], int, int]:
+        """Some records from `first` on, the offset to go on from, and the partition's end."""
+        end = (await self.consumer.end_offsets([tp]))[tp]
+        if first >= end:
+            return [], first, end
+        self.consumer.assign([tp])
+        self.consumer.seek(tp, first)
+        records = (await self.consumer.getmany(tp, timeout_ms=1000, max_records=limit)).get(tp, [])
+        self.consumer.pause(tp)
+        return records, await self.consumer.position(tp), end
 
     async def _partitions(self, topics: Iterable[str]) -> list[TopicPartition]:
         described = await self._admin.describe_topics([self.prefix.text + topic for topic in topics])

@@ -11,7 +11,7 @@ from consumers.prices import Prices
 from consumers.settling import Settlement, Settler
 from rating.watch import AlertPolicy
 from schemas.topics import Output
-from store import alerts, charges, holds, marks, meters, outbox, periods, sweeps
+from store import alerts, charges, holds, marks, meters, outbox, periods, positions, sweeps
 from store.database import Db
 
 BATCH = 150
@@ -53,6 +53,7 @@ class Rater:
             taken = await marks.take(self._db, BATCH)
             if not taken:
                 return 0
+            await positions.require_pinned(self._db)
             settler = Settler(await self._prices.book(self._db), self._policy, datetime.now(UTC))
             await save(self._db, await settler.settle(self._db, taken))
         self._relay_wake.set()

@@ -12,6 +12,7 @@ from consumers import metrics
 from consumers.clock import Clock
 from consumers.feed import Feed
 from consumers.kafka import LogReader
+from consumers.recovery import Recovery
 from kenshin.health import Health
 from schemas.topics import INPUTS
 from store import migrate, overview, positions
@@ -21,11 +22,12 @@ INTERVAL_SECONDS = 2
 
 
 class Pulse:
-    def __init__(self, db: Db, logs: LogReader, feed: Feed, clock: Clock, health: Health) -> None:
+    def __init__(self, db: Db, logs: LogReader, feed: Feed, clock: Clock, recovery: Recovery, health: Health) -> None:
         self._db = db
         self._logs = logs
         self._feed = feed
         self._clock = clock
+        self._recovery = recovery
         self._health = health
         self._name = f"{socket.gethostname()}:{os.getpid()}"
         self._version = version("kenshin")
@@ -43,6 +45,8 @@ class Pulse:
         asked_at = datetime.now(UTC)
         ends = self._logs.prefix.offsets(await self._logs.ends(INPUTS))
         await migrate.version(self._db)  # a later release may have migrated the database under us
+        await positions.require_pinned(self._db)
+        await self._recovery.keep_up()
         await positions.note_ends(self._db, ends)
         await overview.check_in(self._db, self._name, self._version, self._feed.partition_count)
         backlog = await overview.backlog(self._db)

@@ -79,11 +79,15 @@ class Worker:
             self.health.beat()
             await asyncio.wait([work], timeout=0.05)
         stop.set()
-        try:
-            # What is cut short here was not committed, and is done again by the next worker.
-            await asyncio.wait_for(work, self._settings.shutdown_seconds / 2)
-        except ExceptionGroup as group:
-            raise _first(group) from None
+        self.health.report("Stopping." if self.stopping.is_set() else "Reconnecting.")
+        # What is cut short here was not committed, and is done again by the next worker.
+        _, unfinished = await asyncio.wait([work], timeout=self._settings.shutdown_seconds / 2)
+        await _cancel_other_tasks()
+        error = KenshinError("A request to a server was cancelled.") if work.cancelled() else work.exception()
+        if unfinished:
+            log.warning("work_cut_short")
+        elif error:
+            raise _first(error) from None
 
     def _report(self, error: Exception, delay: float) -> None:
         message = str(error) if isinstance(error, KenshinError) else f"{type(error).__name__}: {error}".rstrip(": ")
@@ -92,6 +96,14 @@ class Worker:
         metrics.RECONNECTS.inc()
         traceback = None if isinstance(error, _OUTAGES) else error
         log.error("worker_interrupted", error=message, retry_within_seconds=delay, exc_info=traceback)
+
+
+async def _cancel_other_tasks() -> None:
+    """Again and again, since a task answers the first with a rollback or a goodbye that a frozen server never ends."""
+    while tasks := asyncio.all_tasks() - {asyncio.current_task()}:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks, timeout=0.05)
 
 
 def _first(error: BaseException) -> BaseException:

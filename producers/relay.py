@@ -27,9 +27,10 @@ class Relay:
     async def publish_oldest(self) -> int:
         """One relay works at a time, which keeps a charge's revisions in order."""
         async with self._db.transaction():
+            await positions.require_pinned(self._db)
             rows = await outbox.oldest(self._db, BATCH) if await try_lock(self._db, Lock.RELAY) else []
             if rows:
                 placed = await self._sender.send([(row.topic, row.key, row.record) for row in rows])
                 await outbox.delete(self._db, [row.id for row in rows])
-                await positions.advance(self._db, {partition: span.stop for partition, span in placed.items()})
+                await positions.extend(self._db, placed)
         return len(rows)

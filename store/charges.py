@@ -47,8 +47,8 @@ def _row(supply_point: str, r: Revision, record: bytes) -> tuple[object, ...]:
     return *key, r.contract_id, r.kind, r.bill_month, r.reference, r.total_yen, r.delta_yen, record
 
 
-async def known(db: Db, charge_ids: Sequence[str]) -> set[tuple[str, int]]:
-    return {(charge_id, revision) for charge_id, revision in await db.fetch(SQL["known"], charge_ids)}
+async def known(db: Db, charge_ids: Sequence[str]) -> dict[tuple[str, int], bytes]:
+    return {(row[0], row[1]): row[2] for row in await db.fetch(SQL["known"], charge_ids)}
 
 
 async def refile(db: Db, homes: Collection[tuple[str, str]]) -> None:

@@ -7,6 +7,9 @@ from store.database import Db, Lock, lock, named_queries
 
 SQL = named_queries("migrate")
 
+LONGEST_SECONDS = 24 * 3600
+"""In place of a worker's own limit on a statement, under which a large table could never be migrated."""
+
 
 class DatabaseTooNew(KenshinError):
     pass
@@ -43,6 +46,6 @@ async def migrate(db: Db) -> list[int]:
         done = await version(db)
         missing = {number: script for number, script in migrations().items() if number > done}
         for number, script in missing.items():
-            await db.execute(script)
+            await db.execute(script, timeout=LONGEST_SECONDS)
             await db.execute(SQL["record"], number)
     return list(missing)

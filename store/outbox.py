@@ -27,8 +27,12 @@ async def oldest(db: Db, limit: int) -> list[Waiting]:
     return [Waiting(*row) for row in await db.fetch(SQL["oldest"], limit)]
 
 
-async def matching(db: Db, records: Sequence[bytes]) -> list[Waiting]:
-    return [Waiting(*row) for row in await db.fetch(SQL["matching"], records)]
+async def with_keys(db: Db, topic: str, keys: Sequence[bytes | None]) -> list[Waiting]:
+    return [Waiting(*row) for row in await db.fetch(SQL["with_keys"], topic, keys)]
+
+
+async def delete_records(db: Db, records: Sequence[bytes]) -> None:
+    await db.execute(SQL["delete_records"], records)
 
 
 async def delete(db: Db, ids: Sequence[int]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Literal, NamedTuple
 
+from rating.errors import KenshinError
 from store.database import Db, columns, named_queries
 
 SQL = named_queries("positions")
@@ -13,6 +14,10 @@ Partition = tuple[str, int]
 
 Offsets = Mapping[Partition, int]
 GapReason = Literal["retention", "truncated", "unreadable"]
+
+
+class DatabaseReplaced(KenshinError):
+    pass
 
 
 class Gap(NamedTuple):
@@ -39,6 +44,21 @@ async def advance(db: Db, offsets: Offsets) -> None:
     await _write(db, "advance", offsets)
 
 
+async def begin_at(db: Db, offsets: Offsets) -> None:
+    await _write(db, "begin_at", offsets)
+
+
+async def extend(db: Db, spans: Mapping[Partition, range]) -> None:
+    """Advance over these offsets only where they follow on: records of unknown origin are never stepped over."""
+    recorded = await load(db)
+    await advance(db, {at: span.stop for at, span in spans.items() if span.start <= recorded.get(at, 0)})
+
+
+async def move(db: Db, partition: Partition, was: int, to: int) -> None:
+    """In either direction, unless another worker has moved it meanwhile."""
+    await db.execute(SQL["move"], *partition, was, to)
+
+
 async def await_catch_up(db: Db, ends: Offsets) -> None:
     """Hold back all rating until these offsets are reached."""
     await _write(db, "await_catch_up", ends)
@@ -53,6 +73,18 @@ async def _write(db: Db, query: str, offsets: Offsets) -> None:
         await db.execute(SQL[query], *columns((*partition, offset) for partition, offset in sorted(offsets.items())))
 
 
+async def pin(*connections: Db) -> None:
+    """Note in each session which tables it has found, for `require_pinned`."""
+    for db in connections:
+        await db.execute(SQL["pin"])
+
+
+async def require_pinned(db: Db) -> None:
+    """`pg_restore --clean` puts older tables under a connection without breaking it. Call this in a transaction."""
+    if await db.fetchval(SQL["is_replaced"]):
+        raise DatabaseReplaced("The database was restored while this worker was running.")
+
+
 async def report_gap(db: Db, partition: Partition, first: int, resume: int, reason: GapReason) -> None:
     await db.execute(SQL["report_gap"], *partition, first, resume, reason)
 
@@ -63,7 +95,10 @@ async def open_gaps(db: Db) -> list[Gap]:
 
 async def acknowledge(db: Db, gap_id: int) -> bool:
     """Accept the loss, and let the partition go on from the gap's far side. False if no such gap is open."""
-    return await db.fetchval(SQL["acknowledge"], gap_id) is not None
+    async with db.transaction():
+        # A database that is catching up also waits for what was sent again to make up for the loss.
+        await db.execute(SQL["prolong_catch_up"])
+        return await db.fetchval(SQL["acknowledge"], gap_id) is not None
 
 
 async def way_past(db: Db, partition: Partition, offset: int) -> int | None:

@@ -17,7 +17,7 @@ SELECT * FROM unnest(
 );
 
 -- name: known
-SELECT charge_id, revision FROM charges WHERE charge_id = ANY($1::text[]);
+SELECT charge_id, revision, record FROM charges WHERE charge_id = ANY($1::text[]);
 
 -- name: refile
 UPDATE charges c SET supply_point = home.supply_point

@@ -10,8 +10,11 @@ SELECT id, topic, key, record FROM (
 ) sized
 WHERE bytes_before < 8000000 ORDER BY id;
 
--- name: matching
-SELECT id, topic, key, record FROM outbox WHERE record IN (SELECT unnest($1::bytea[])) ORDER BY id;
+-- name: with_keys
+SELECT id, topic, key, record FROM outbox WHERE topic = $1 AND key IN (SELECT unnest($2::bytea[])) ORDER BY id;
+
+-- name: delete_records
+DELETE FROM outbox WHERE record IN (SELECT unnest($1::bytea[]));
 
 -- name: delete
 DELETE FROM outbox WHERE id = ANY($1::bigint[]);
