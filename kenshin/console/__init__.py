@@ -1,0 +1,1 @@
+"""The operators' console and its JSON API. Both only read."""

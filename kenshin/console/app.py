@@ -1,0 +1,75 @@
+"""The application: pages, API and probes, and what a failure looks like in each."""
+
+from importlib import resources
+
+import structlog
+from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import PlainTextResponse
+from starlette.exceptions import HTTPException
+from starlette.staticfiles import StaticFiles
+
+from kenshin.console import pages
+from kenshin.console.api import api
+from kenshin.console.database import Database
+from kenshin.console.guard import PROBES
+from kenshin.console.openapi import json_response
+from kenshin.console.parameters import Source
+from kenshin.console.problems import Unanswerable, bad_request, not_found
+from kenshin.console.rendering import render
+
+log = structlog.get_logger()
+
+RETRY_SECONDS = 5
+
+probes = APIRouter(default_response_class=PlainTextResponse)
+
+
+@probes.get("/livez")
+async def live() -> str:
+    return "ok\n"
+
+
+@probes.get("/readyz")
+async def ready(source: Source) -> str:
+    async with source.snapshot():
+        return "ok\n"
+
+
+def build(database: Database) -> FastAPI:
+    # FastAPI's own documentation pages load scripts from the internet.
+    app = FastAPI(openapi_url=None, redirect_slashes=False)
+    app.state.database = database
+    for router in (probes, pages.router, api.router):
+        app.include_router(router)
+    app.mount("/static", StaticFiles(directory=str(resources.files("kenshin.console") / "static")))
+    for kind in (Unanswerable, RequestValidationError, HTTPException, Exception):
+        app.add_exception_handler(kind, _failed)
+    return app
+
+
+async def _failed(request: Request, error: Exception) -> Response:
+    path = request.scope["path"]
+    failure = _explained(path, error)
+    if path in PROBES:
+        response: Response = PlainTextResponse(f"{failure}\n", failure.status)
+    elif path.startswith("/api/"):
+        response = json_response(failure.problem, failure.status)
+    else:
+        response = render(request, "problem", failure.status, problem=failure.problem, retry_seconds=RETRY_SECONDS)
+    response.headers.update({405: {"Allow": "GET"}, 503: {"Retry-After": str(RETRY_SECONDS)}}.get(failure.status, {}))
+    return response
+
+
+def _explained(path: str, error: Exception) -> Unanswerable:
+    if isinstance(error, Unanswerable):
+        return error
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        why = first["msg"].removeprefix("Value error, ").rstrip(".")
+        return bad_request(f"`{first['loc'][1]}` is not valid: {why[:1].lower()}{why[1:]}.")
+    if isinstance(error, HTTPException):
+        is_write = error.status_code == 405
+        return Unanswerable(405, "read_only", "The console answers only GET.") if is_write else not_found("such page")
+    log.error("console_request_failed", path=path, exc_info=error)
+    return Unanswerable(500, "internal_error", "The console failed. Its log has the details.")

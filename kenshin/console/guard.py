@@ -1,0 +1,87 @@
+"""Who may ask, and the headers that every answer carries."""
+
+import hashlib
+import hmac
+import re
+from base64 import b64decode
+from contextlib import suppress
+from ipaddress import ip_address
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.responses import JSONResponse, PlainTextResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+PROBES = ("/livez", "/readyz")
+
+HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; "
+        "frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+_HOST = re.compile(r"(?:\[(.+)\]|([^:]+))(?::[0-9]*)?")
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, token: str | None, host: str) -> None:
+        self._app = app
+        self._digest = _digest(token.encode(errors="surrogateescape")) if token else None
+        self._names = {"localhost", host.lower()}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in HEADERS.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        await (self._refusal(scope) or self._app)(scope, receive, send_with_headers)
+
+    def _refusal(self, scope: Scope) -> Response | None:
+        path, headers = scope["path"], Headers(scope=scope)
+        if path in PROBES:
+            return None
+        if self._digest is None and not self._is_ours(headers.get("host", "")):
+            # A page elsewhere can point its own name at this machine, and would then be let in as a local user.
+            return _refuse(path, 403, "foreign_host", "Without a token the console answers only as localhost.")
+        if self._digest and not hmac.compare_digest(_digest(_offered(headers.get("authorization", ""))), self._digest):
+            response = _refuse(path, 401, "unauthorized", "Give the token, as a Bearer token or as the password.")
+            response.headers.append("WWW-Authenticate", 'Basic realm="Kenshin", charset="UTF-8"')
+            response.headers.append("WWW-Authenticate", 'Bearer realm="Kenshin"')
+            return response
+        if "\0" in path or b"%00" in scope["query_string"]:
+            return _refuse(path, 400, "bad_request", "The address has a NUL character in it.")
+        return None
+
+    def _is_ours(self, host: str) -> bool:
+        name = (match[1] or match[2]).lower() if (match := _HOST.fullmatch(host)) else ""
+        with suppress(ValueError):
+            return ip_address(name).is_loopback
+        return name in self._names
+
+
+def _digest(token: bytes) -> bytes:
+    """Comparing digests hides the token's length too."""
+    return hashlib.sha256(token).digest()
+
+
+def _offered(authorization: str) -> bytes:
+    scheme, _, value = authorization.encode("latin-1").partition(b" ")
+    if scheme.lower() == b"bearer":
+        return value.strip()
+    if scheme.lower() == b"basic":
+        with suppress(ValueError):
+            return b64decode(value).partition(b":")[2]
+    return b""
+
+
+def _refuse(path: str, status: int, code: str, message: str) -> Response:
+    if path.startswith("/api/"):
+        return JSONResponse({"code": code, "message": message}, status)
+    return PlainTextResponse(f"{message}\n", status)

@@ -1,0 +1,123 @@
+"""The lists that pages and API routes share."""
+
+from datetime import datetime
+from operator import attrgetter, itemgetter
+from shlex import quote
+
+from msgspec import Struct, structs
+
+from kenshin.console.paging import Number, Page, Paging, Text
+from kenshin.console.problems import not_found
+from rating.events import Contract
+from rating.results import Alert, Hold, Revision
+from rating.timeline import Month
+from store import browsing
+from store import dead_letters as letters
+from store.browsing import DeadLetterEntry, MonthTotals, RatedRevision, RecordedEvent, Scope, SupplyPointEntry
+from store.database import Db
+from store.dead_letters import State
+
+
+class HoldEntry(Struct, frozen=True, kw_only=True):
+    """What cannot be billed yet. `command` is the one that `remedy` calls for, if it calls for any."""
+
+    hold_id: str
+    contract_id: str | None
+    supply_point: str
+    kind: str
+    bill_month: Month | None
+    reference: str | None
+    reason: str
+    message: str
+    remedy: str
+    command: str | None
+    held_at: datetime
+
+
+class DeadLetterRecord(DeadLetterEntry, frozen=True):
+    """A refused record with its bytes."""
+
+    key: bytes | None
+    value: bytes | None
+    headers: list[tuple[str, bytes | None]]
+
+
+async def contracts(db: Db, prefix: str, paging: Paging) -> Page[Contract]:
+    rows = await browsing.contracts(db, prefix, paging.key(Text), paging.rows)
+    return paging.plain_page(rows, attrgetter("contract_id"))
+
+
+async def supply_points(db: Db, prefix: str, paging: Paging) -> Page[SupplyPointEntry]:
+    rows = await browsing.supply_points(db, prefix, paging.key(Text), paging.rows)
+    return paging.plain_page(rows, attrgetter("supply_point"))
+
+
+async def events(db: Db, supply_point: str, paging: Paging) -> Page[RecordedEvent]:
+    rows = await browsing.events(db, supply_point, paging.key(tuple[Text, Text]), paging.rows)
+    return paging.plain_page(rows, attrgetter("event.type", "event.identity"))
+
+
+async def waiting_events(db: Db, paging: Paging) -> Page[RecordedEvent]:
+    rows = await browsing.waiting_events(db, paging.key(tuple[Text, Text]), paging.rows)
+    return paging.plain_page(rows, attrgetter("event.type", "event.identity"))
+
+
+async def months(db: Db, paging: Paging) -> Page[MonthTotals]:
+    page = paging.plain_page(await browsing.months(db, paging.key(Text), paging.rows), str)
+    return Page(await browsing.month_totals(db, page.items), page.next)
+
+
+async def charges(db: Db, scope: Scope, bill_month: Month | None, paging: Paging) -> Page[Revision]:
+    rows = await browsing.charges(db, scope, bill_month, paging.key(tuple[Text, Text, Text]), paging.rows)
+    return paging.page(rows, itemgetter(0), itemgetter(1))
+
+
+async def revisions(db: Db, charge_id: str, paging: Paging) -> Page[RatedRevision]:
+    rows = await browsing.revisions(db, charge_id, paging.key(Number), paging.rows)
+    if not rows and not paging.after:
+        raise not_found(f"charge {charge_id}")
+    return paging.plain_page(rows, attrgetter("charge.revision"))
+
+
+async def history(db: Db, charge_id: str) -> list[RatedRevision]:
+    """Every revision, of which there is at least one."""
+    if found := await browsing.revisions(db, charge_id, None, None):
+        return found
+    raise not_found(f"charge {charge_id}")
+
+
+async def holds(db: Db, scope: Scope, bill_month: Month | None, reason: str | None, paging: Paging) -> Page[HoldEntry]:
+    rows = await browsing.holds(db, scope, bill_month, reason, paging.key(tuple[Text, Text]), paging.rows)
+    return paging.page(rows, itemgetter(0), lambda row: _hold_entry(row[1], row[2]))
+
+
+def _hold_entry(hold: Hold, held_at: datetime) -> HoldEntry:
+    fields = {name: value for name, value in structs.asdict(hold).items() if name != "state"}
+    return HoldEntry(**fields, hold_id=hold.hold_id, command=command_for(hold), held_at=held_at)
+
+
+def command_for(hold: Hold) -> str | None:
+    """Built from the hold's fields and never lifted from its sentence, parts of which a sender wrote."""
+    close = f"kenshin close --contract {quote(hold.contract_id or '')} --month {hold.bill_month}"
+    if close in hold.remedy:
+        return close
+    if hold.reason == "waiting_for_bill":
+        return None
+    return "kenshin rerate" if hold.reason == "rating_error" else "kenshin send FILE"
+
+
+async def alerts(db: Db, scope: Scope, kind: str | None, paging: Paging) -> Page[Alert]:
+    rows = await browsing.alerts(db, scope, kind, paging.key(Number), paging.rows)
+    return paging.page(rows, itemgetter(0), itemgetter(1))
+
+
+async def dead_letters(db: Db, state: State, reason: str | None, paging: Paging) -> Page[DeadLetterEntry]:
+    rows = await browsing.dead_letters(db, state, reason, paging.key(Number), paging.rows)
+    return paging.plain_page(rows, attrgetter("id"))
+
+
+async def dead_letter(db: Db, letter_id: int) -> DeadLetterRecord:
+    for stored in await letters.find(db, [letter_id] if 0 < letter_id < 2**63 else []):
+        fields = structs.asdict(stored.letter)
+        return DeadLetterRecord(stored.id, stored.state, stored.refused_at, headers=list(stored.headers), **fields)
+    raise not_found(f"dead letter {letter_id}")

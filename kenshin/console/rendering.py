@@ -1,0 +1,71 @@
+"""From a template and its values to a response in the reader's language."""
+
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from functools import partial
+from urllib.parse import urlencode
+
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from kenshin.console import event_views, language
+from kenshin.console.language import TEXTS, Language
+from rating.periods import ONE_DAY
+
+COOKIE = "kenshin_lang"
+COOKIE_SECONDS = 365 * 24 * 3600
+DUMPED_BYTES = 2048
+
+
+def render(request: Request, page: str, status: int = 200, **values: object) -> Response:
+    asked = request.query_params.get("lang")
+    code = language.choose(asked, request.cookies.get(COOKIE), request.headers.get("accept-language", ""))
+    query = dict(request.query_params)
+    context = {"t": Language(code), "page": page, "status": status, "query": query, "link": partial(_link, query)}
+    html = _templates.get_template(f"{page}.html").render(context | values)
+    response = HTMLResponse(html, status, {"Content-Language": code})
+    if asked == code:
+        response.set_cookie(COOKIE, code, COOKIE_SECONDS, httponly=True)
+    return response
+
+
+def _link(query: dict[str, str], **changes: object) -> str:
+    """This page with some parameters changed. None leaves one out."""
+    return "?" + urlencode({name: value for name, value in (query | changes).items() if value is not None})
+
+
+def _grouped(supply_point: str) -> str:
+    """As it is printed on a meter slip."""
+    return "-".join([supply_point[:2], *re.findall(".{1,4}", supply_point[2:])])
+
+
+def _hex_dump(value: bytes) -> Iterator[str]:
+    for start in range(0, min(len(value), DUMPED_BYTES), 16):
+        part = value[start : start + 16]
+        yield f"{start:06x}  {part.hex(' '):47}  {''.join(chr(byte) if 32 <= byte < 127 else '.' for byte in part)}"
+
+
+_templates = Environment(
+    loader=PackageLoader("kenshin.console"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_templates.globals |= {"alert_kinds": list(TEXTS["alert"]), "dumped_bytes": DUMPED_BYTES}
+_templates.filters |= {
+    "figure": language.figure,
+    "signed": language.signed,
+    "measure": language.measure,
+    "kw": lambda wh: Decimal(wh) / 500,
+    "kwh": lambda wh: Decimal(wh) / 1000,
+    "grouped": _grouped,
+    "day_before": lambda day: day - ONE_DAY,
+    "hex_dump": _hex_dump,
+    "readable": lambda raw: (raw or b"")[:DUMPED_BYTES].decode(errors="backslashreplace"),
+    "event_day": event_views.day_of,
+    "event_fields": event_views.fields_of,
+}

@@ -1,0 +1,102 @@
+-- Each listing takes its filters, then the key that it goes on from, then a limit. They are planned for each call
+-- (`settings`), so a filter that is null costs nothing.
+
+-- name: settings
+SET plan_cache_mode = force_custom_plan; SET default_transaction_read_only = on;
+
+-- name: contracts
+SELECT body FROM facts
+WHERE type = 'contract' AND identity >= $1 AND identity < $1 || chr(1114111) AND ($2::text IS NULL OR identity > $2)
+ORDER BY identity LIMIT $3;
+
+-- name: supply_points
+SELECT supply_point,
+    ARRAY(SELECT identity FROM facts f WHERE f.supply_point = m.supply_point AND type = 'contract' AND NOT withdrawn
+        ORDER BY identity)
+FROM meters m
+WHERE supply_point >= $1 AND supply_point < $1 || ':' AND ($2::text IS NULL OR supply_point > $2)
+ORDER BY supply_point LIMIT $3;
+
+-- name: events
+SELECT recorded_at, body FROM facts
+WHERE supply_point = $1 AND ($2::text IS NULL OR (type, identity) > ($2, $3::text))
+ORDER BY type, identity LIMIT $4;
+
+-- name: waiting_events
+SELECT recorded_at, body FROM facts
+WHERE supply_point = '' AND type IN ('termination', 'payment', 'account_charge') AND NOT withdrawn
+    AND ($1::text IS NULL OR (type, identity) > ($1, $2::text))
+ORDER BY type, identity LIMIT $3;
+
+-- name: count_waiting_events
+SELECT count(*) FROM facts
+WHERE supply_point = '' AND type IN ('termination', 'payment', 'account_charge') AND NOT withdrawn;
+
+-- name: months
+-- Steps down the index a month at a time, and passes over future months in which contracts merely wait to start.
+WITH RECURSIVE known (bill_month) AS (
+    SELECT max(bill_month) FROM periods WHERE $1::text IS NULL OR bill_month < $1
+    UNION ALL
+    SELECT (SELECT max(p.bill_month) FROM periods p WHERE p.bill_month < known.bill_month)
+    FROM known WHERE bill_month IS NOT NULL
+)
+SELECT bill_month FROM known
+WHERE bill_month <= to_char(now() + interval '1 month', 'YYYY-MM')
+    OR (SELECT min(state) FROM periods p WHERE p.bill_month = known.bill_month) <> 'running'
+LIMIT $2;
+
+-- name: month_totals
+SELECT bill_month, billed.count, held.count, running.count, billed.yen
+FROM unnest($1::text[]) AS wanted (bill_month),
+LATERAL (
+    SELECT count(*), coalesce(sum(total_yen), 0) AS yen FROM periods p
+    WHERE p.bill_month = wanted.bill_month AND state = 'billed'
+) billed,
+LATERAL (SELECT count(*) FROM periods p WHERE p.bill_month = wanted.bill_month AND state = 'held') held,
+LATERAL (SELECT count(*) FROM periods p WHERE p.bill_month = wanted.bill_month AND state = 'running') running
+ORDER BY bill_month DESC;
+
+-- name: charges
+SELECT supply_point, scope, charge_id, record FROM charges c
+WHERE ($1::text IS NULL OR supply_point = $1)
+    AND ($2::text IS NULL OR contract_id = $2)
+    AND ($3::text IS NULL OR (scope IN ($3, 'other') AND bill_month = $3))
+    AND ($4::text IS NULL OR (supply_point, scope, charge_id) > ($4, $5::text, $6::text))
+    AND revision = (
+        SELECT max(revision) FROM charges same
+        WHERE (same.supply_point, same.scope, same.charge_id) = (c.supply_point, c.scope, c.charge_id)
+    )
+ORDER BY supply_point, scope, charge_id LIMIT $7;
+
+-- name: revisions
+SELECT rated_at, record FROM charges WHERE charge_id = $1 AND revision > coalesce($2::bigint, 0)
+ORDER BY revision LIMIT $3;
+
+-- name: holds
+SELECT * FROM holds
+WHERE ($1::text IS NULL OR supply_point = $1)
+    AND ($2::text IS NULL OR contract_id = $2)
+    AND ($3::text IS NULL OR bill_month = $3)
+    AND ($4::text IS NULL OR reason = $4)
+    AND ($5::text IS NULL OR (supply_point, hold_id) > ($5, $6::text))
+ORDER BY supply_point, hold_id LIMIT $7;
+
+-- name: hold_reasons
+SELECT reason, count(*) FROM holds WHERE $1::text IS NULL OR bill_month = $1 GROUP BY reason ORDER BY 2 DESC, 1;
+
+-- name: alerts
+SELECT id, record FROM alerts
+WHERE ($1::text IS NULL OR supply_point = $1)
+    AND ($2::text IS NULL OR contract_id = $2)
+    AND ($3::text IS NULL OR kind = $3)
+    AND ($4::bigint IS NULL OR id < $4)
+ORDER BY id DESC LIMIT $5;
+
+-- name: dead_letters
+SELECT id, state, refused_at, topic, partition, "offset", coalesce(octet_length(value), 0), reason, message
+FROM dead_letters
+WHERE state = $1 AND ($2::text IS NULL OR reason = $2) AND ($3::bigint IS NULL OR id < $3)
+ORDER BY id DESC LIMIT $4;
+
+-- name: dead_letter_reasons
+SELECT reason, count(*) FROM dead_letters WHERE state = $1 GROUP BY reason ORDER BY 2 DESC, 1;
