@@ -31,15 +31,15 @@ def price_high_voltage(
     tariff = basics[span.start].tariff
     rates = book.monthly_rates(tariff, area_of(life.contract.supply_point), span.bill_month)
     factor = percent(100 + rules_of(tariff).base_power_factor - demand.power_factor)
-    items = [*_basic(life, span, basics, demand.power_factor), *_energy(energy, basics[span.start].uplift)]
+    items = [*basic_items(life, span, basics, demand.power_factor), *_energy(energy, basics[span.start].uplift)]
     if lost:
         items.append(_outage_discount(life, span, basics, factor, lost))
-    items += _excess(life, span, basics, factor, demand.max_kw)
+    items += excess_items(life, span, basics, factor, demand.max_kw)
     items += adjustments(tariff.terms, rates, Volume(energy.kwh))
     return finish_bill(tariff, items, rates.levy, Volume(energy.kwh), life.on(span.start).paper_invoice)
 
 
-def _basic(life: Life, span: Span, basics: Basics, power_factor: int) -> list[Item]:
+def basic_items(life: Life, span: Span, basics: Basics, power_factor: int) -> list[Item]:
     supplied: list[Item] = []
     stopped: list[Item] = []
     for (basic, is_stopped), group in groupby(basics, lambda day: (basics[day], life.is_stopped(day))):
@@ -92,7 +92,7 @@ def _outage_discount(life: Life, span: Span, basics: Basics, factor: Factor, los
     return item(tariff.terms, "outage_discount", share, monthly, "yen", factor, supplied, detail=detail)
 
 
-def _excess(life: Life, span: Span, basics: Basics, factor: Factor, max_kw: int) -> list[Item]:
+def excess_items(life: Life, span: Span, basics: Basics, factor: Factor, max_kw: int) -> list[Item]:
     last, contract_kw = basics[span.last_day], max(basic.kw for basic in basics.values())
     waived = span.bill_month in life.contract.excess_waived
     if max_kw <= contract_kw or waived or is_small(life, span, basics[span.start].tariff):

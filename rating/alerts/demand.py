@@ -13,8 +13,7 @@ from rating.demand import is_small, ratchets, rules_of
 from rating.estimate import Estimator
 from rating.exact import Exact, cut
 from rating.held import Held
-from rating.high_voltage import _basic as basic_items
-from rating.high_voltage import _excess as excess_items
+from rating.high_voltage import basic_items, excess_items
 from rating.ledger import Ledger
 from rating.life import Life
 from rating.lines import percent, sum_of
