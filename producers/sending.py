@@ -22,16 +22,18 @@ class Sender:
 
     async def send(self, records: Iterable[Encoded]) -> dict[Partition, range]:
         """Returns the offsets that the records lie within. After any error this sender must not be used again."""
-        # The idempotent producer would retry for ever.
-        async with asyncio.timeout(self._deadline_seconds):
-            queued = [await self._queue(*record) for record in records]
-            acknowledged = await asyncio.gather(*queued)
         spans: dict[Partition, range] = {}
-        for sent in acknowledged:
+        for sent in await self.deliver(records):
             partition = sent.topic.removeprefix(self._prefix), sent.partition
             span = spans.get(partition, range(sent.offset, sent.offset))
             spans[partition] = range(min(span.start, sent.offset), max(span.stop, sent.offset + 1))
         return spans
+
+    async def deliver(self, records: Iterable[Encoded]) -> list[RecordMetadata]:
+        """`send`, returning each record's own place."""
+        # The idempotent producer would retry for ever.
+        async with asyncio.timeout(self._deadline_seconds):
+            return await asyncio.gather(*[await self._queue(*record) for record in records])
 
     async def _queue(self, topic: str, key: bytes | None, record: bytes) -> asyncio.Future[RecordMetadata]:
         name = self._prefix + topic
