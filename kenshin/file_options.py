@@ -20,9 +20,9 @@ from producers.files.summary import Summary
 from producers.files.text import codec_named
 from rating.errors import KenshinError, Refused
 from rating.events import Event, Quality
+from rating.prices import Reference
 from rating.timeline import JST
 from schemas.check import check_event
-from schemas.reference import Reference
 
 FILES_HELP = "JSON Lines, TOML, CSV, TSV, Excel or grid operators' XML, zipped or not; - for standard input."
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help=FILES_HELP, show_default=False, readable=False)]

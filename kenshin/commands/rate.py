@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 from msgspec import structs
-from rating.engine import Rating, rate_site
 
 from kenshin.charge_views import one_format, print_charges
 from kenshin.file_options import DryRunFlag, Files, print_summaries, read_events, takes_read_options
@@ -13,6 +12,7 @@ from kenshin.output import JsonFlag, note, print_json_lines
 from kenshin.settings import Settings
 from producers.files.options import ReadOptions
 from producers.files.summary import Summary
+from rating.engine import Rating, rate_site
 from rating.events import Contract
 from rating.prices import PriceBook
 from rating.results import Charge, Revision

@@ -49,10 +49,7 @@ def time_of_day(text: str) -> Label | None:
 @lru_cache(maxsize=1024)
 def _clock(cell: str) -> Label | None:
     text = _REMARK.sub("", cell.lower())
-    # 09:00-09:30 could be a time with an offset, but only a time with seconds is ever given one.
-    if text.count(":") < 3 and (found := _range(text)):
-        return found
-    if (found := _range(text)) and found.length in (HALF_HOUR, 2 * HALF_HOUR):
+    if found := _range(text):
         return found
     if text.endswith(("~", "-")) and (found := time_of_day(text[:-1].strip())):
         return Label(found.seconds, HALF_HOUR)
@@ -61,7 +58,9 @@ def _clock(cell: str) -> Label | None:
 
 def _range(text: str) -> Label | None:
     found = _RANGE.fullmatch(text)
-    start, end = (time_of_day(found[1]), time_of_day(found[2])) if found else (None, None)
+    if not found or found[1].count(":") > found[2].count(":"):  # 23:30:00-00:00 is a time with an offset
+        return None
+    start, end = time_of_day(found[1]), time_of_day(found[2])
     if not start or not end:
         return None
     length = (end.seconds - start.seconds) % DAY

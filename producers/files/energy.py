@@ -9,7 +9,15 @@ from producers.files.options import DecimalMark
 from producers.files.source import Mistake, Source, Unsettled
 
 UNIT_NAMES = {"wh": "Wh", "kwh": "kWh", "mwh": "MWh", "w": "W", "kw": "kW", "varh": "varh", "kvarh": "kvarh"}
-_WH_IN = {"wh": 1, "kwh": 1000, "mwh": 1_000_000, "w": Decimal("0.5"), "kw": 500, "varh": 1, "kvarh": 1000}
+_WH_IN: dict[str, int | Decimal] = {
+    "wh": 1,
+    "kwh": 1000,
+    "mwh": 1_000_000,
+    "w": Decimal("0.5"),
+    "kw": 500,
+    "varh": 1,
+    "kvarh": 1000,
+}
 _OWN_UNIT = re.compile(r"(.*\d) ?([km]?wh|kw)", re.IGNORECASE)
 _LARGEST = 10**15
 
@@ -48,12 +56,13 @@ class Energy:
         return self._whole(value * _WH_IN[unit], f"{shown(cell)} {UNIT_NAMES[unit]}")
 
     def _number(self, cell: str) -> Decimal:
-        readings = {number(cell, mark) for mark in ([self._mark] if self._mark else ["point", "comma"])} - {None}
+        marks: list[DecimalMark] = [self._mark] if self._mark else ["point", "comma"]
+        readings = {value for mark in marks if (value := number(cell, mark)) is not None}
         if len(readings) > 1 or (not readings and is_number(cell)):
             raise Unsettled(f"the decimal mark of {shown(cell)} is in doubt; pass --decimal point or comma")
-        if not readings or (value := readings.pop()) is None:
+        if not readings:
             raise Mistake(f"{shown(cell)} is neither a number nor a mark for a missing value")
-        return value
+        return readings.pop()
 
     def _whole(self, exact: Decimal, written: str) -> tuple[int, bool]:
         whole = int(exact.to_integral_value(ROUND_HALF_EVEN))

@@ -24,7 +24,8 @@ from rating.timeline import month_of
 _YES = {"true", "yes", "y", "1", "はい", "あり", "有", "有り", "○", "〇", "◯", "要"}
 _NO = {"false", "no", "n", "0", "いいえ", "なし", "無", "無し", "×", "不要"}
 _ORNAMENT = re.compile(r"(?i)^[¥\\] ?|^毎月| ?(円|日|%|a|kva|kwh?|yen)$")
-_EXCEL_NUMBER = re.compile(r"\d(\.\d+)?E\+\d\d")
+_UNIT = re.compile(r"(?i)[(\[]?(円|yen|jpy|kwh?|kva|a|%|日|yyyy\S*|-)[)\]]?")
+_EXCEL_NUMBER = re.compile(r"\d([.,]\d+)?E\+\d\d")
 
 
 class Layout(NamedTuple):
@@ -106,7 +107,8 @@ def _is_data(source: Source, row: Row, layout: Layout) -> bool:
         source.summary.note("Rows of totals were passed over.")
         return False
     is_remark = headings.REMARK.search(first) and sum(map(bool, row.cells)) <= 2
-    return not is_remark and row.cells != layout.header.cells
+    is_units = all(_UNIT.fullmatch(cell) for cell in row.cells if cell)
+    return not is_remark and not is_units and row.cells != layout.header.cells
 
 
 class _Cells:
@@ -157,7 +159,7 @@ class _Cells:
                 return _word(cell, words, "one of " + ", ".join(words))
 
     def _number(self, cell: str) -> Decimal:
-        bare, given = _ORNAMENT.sub("", cell), self._source.options.decimal if self._sheet.delimiter else "point"
+        bare, given = _ORNAMENT.sub("", cell), self._source.options.decimal
         point, comma = number(bare), number(bare, "comma")
         if not given and self._sheet.delimiter == ";" and point is not None and comma not in (None, point):
             raise Mistake(f"the decimal mark of {shown(cell)} is in doubt; pass --decimal point or comma")

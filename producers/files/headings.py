@@ -30,11 +30,12 @@ NOT_ENERGY = _words(
     r"円|料金|単価|金額|温|湿度|力率|契約|電圧|電流|乗率|備考|曜|フラグ|price|cost|yen|temp|flag|note|^no\.?$"
 )
 NOT_USAGE = _words(r"指示数|指針|積算|累[計積]|売電|発電|逆潮|cumul|register|export|generat|solar")
-TOTAL = _words(r"[合小総累日月]\s*計|^計$|平均|最[大小]|^(grand |sub ?)?totals?\b|^sum\b|^average|^max|^min")
+TOTAL = _words(r"[合小総累日月]\s*計|^計$|平均|最[大小]|^(grand |sub ?)?totals?\b|^sum\b|^average|^(max|min)(imum)?\b")
 REMARK = _words(r"^(備考|注|※|\*|#|notes?\b|以上|出典|source)")
 TITLE_KEY = _words(r"地点|名|住所|期間|契約|お客|出力|作成|supply|customer|name|address")
 
 _UNIT = _words(r"(?<![\d×])(?<!\d )(千kwh|mwh|kwh|kvarh|(?<![a-z])(?:wh|kw|varh)|(?<=[(\[])w(?=[)\]]))(?![a-z])")
+_SPLIT_UNIT = _words(r"(?<=(?<![a-z])[km])[ _.・-](?=w|var)|(?<=(?<![a-z])kw)[ _.・·-](?=h(?![a-z]))")
 _ABOUT_SOMETHING_ELSE = _words(r"契約|最大|合計|円|単価|容量|total|max|contract|yen|price")
 _QUALITIES: dict[str, Quality] = {
     "速報": "provisional",
@@ -48,7 +49,8 @@ _QUALITIES: dict[str, Quality] = {
 
 
 def units_in(texts: Iterable[str]) -> set[str]:
-    return {found.lower().replace("千k", "m") for text in texts for found in _UNIT.findall(text)}
+    joined = (_SPLIT_UNIT.sub("", text) for text in texts)
+    return {found.lower().replace("千k", "m") for text in joined for found in _UNIT.findall(text)}
 
 
 def units_of_values(cells: Iterable[str]) -> set[str]:

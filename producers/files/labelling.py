@@ -8,7 +8,7 @@ from producers.files.options import Labels
 from producers.files.source import Mistake, Source
 from rating.timeline import SLOTS_PER_DAY, slot_start
 
-HOURLY = "the values are hourly, which is not 30-minute data; ask for the 30-minute values (30分値)"
+HOURLY = "the values are hourly or coarser, which is not 30-minute data; ask for the 30-minute values (30分値)"
 
 
 class OffGrid(Mistake):
@@ -25,9 +25,10 @@ class Labelling:
         self._seen: set[int] = set()
         self._ranges = self._hourly_ranges = False
         self._day: object = None
+        self._opener: object = None
         self._first = self._last = -1
 
-    def half_hour(self, cell: str, day: object = None) -> int | None:
+    def half_hour(self, cell: str, day: object = None, owner: object = None) -> int | None:
         """Half hours after Japan's midnight of the day as written. None for an hour's total among the half hours."""
         label = NOTATIONS[self._notation](cell)
         if label is None:
@@ -43,13 +44,16 @@ class Labelling:
         if zone not in (None, JAPAN):
             self._source.summary.note("Times in another zone were converted to Japan time.")
             return count + (JAPAN - (zone or 0)) // HALF_HOUR
-        return self._in_its_day(count, day)
+        if count == SLOTS_PER_DAY and label.seconds < DAY:  # 23:59:59.996 is the next day's 0:00, not a 24:00
+            return count
+        return self._in_its_day(count, day, owner)
 
-    def _in_its_day(self, count: int, day: object) -> int:
-        """0:00 is 24:00 where it closes a day that began at 0:30."""
-        if day != self._day or (count == 1 and self._last == SLOTS_PER_DAY):
-            self._day, self._first = day, count
-        elif count == 0 and self._first > 0 and self._last >= SLOTS_PER_DAY - 1 and not self._ranges:
+    def _in_its_day(self, count: int, day: object, owner: object) -> int:
+        """0:00 is 24:00 where it closes a day that the same meter began later than that."""
+        closes = self._last == SLOTS_PER_DAY or (self._last == SLOTS_PER_DAY - 1 and owner == self._opener)
+        if self._last < 0 or day != self._day or (count == 1 and self._last == SLOTS_PER_DAY):
+            self._day, self._first, self._opener = day, count, owner
+        elif count == 0 and self._first > 0 and closes and not self._ranges:
             count = SLOTS_PER_DAY
         self._last = count
         self._seen.add(count)
@@ -62,7 +66,7 @@ class Labelling:
             return
         first, last, whole_hours_apart = self._ledger.extent(self._since)
         numbered_hours = self._notation == "number" and max(self._seen, default=0) in (23, 24)
-        if numbered_hours or (whole_hours_apart and len(self._seen) != 1 and last - first > 2):
+        if numbered_hours or (whole_hours_apart and last - first > 2):
             raise Mistake(HOURLY)
         if self._hourly_ranges:
             self._source.summary.note("Hourly totals among the 30-minute values were passed over.")
@@ -88,7 +92,7 @@ class Labelling:
         )
 
     def _what_the_table_says(self) -> tuple[Labels | None, str]:
-        has_0, has_24 = 0 in self._seen, DAY // HALF_HOUR in self._seen
+        has_0, has_24 = 0 in self._seen, SLOTS_PER_DAY in self._seen
         if self._ranges:
             return "start", "Slots are labelled by their start and end."
         if has_0 and has_24:

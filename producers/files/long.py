@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from producers.files import headings
-from producers.files.cells import is_missing, shown
+from producers.files.cells import is_missing, shown, supply_points_in
 from producers.files.clock import NOTATIONS, Notation, half_hours, notation_of
 from producers.files.dates import split_moment
 from producers.files.energy import is_value
@@ -76,13 +76,13 @@ def _with_sample(layout: Layout) -> Layout:
     for index, row in enumerate(timed):
         others = [cell for column, cell in enumerate(row.cells) if column not in (layout.date, layout.time)]
         if any(map(is_value, others)):
-            blank = [row for row in timed[:index] if layout.half_hour(row) is not None and _only_gaps(row, layout)]
-            return layout._replace(sample=blank + timed[index:])
+            return layout._replace(sample=[row for row in timed[:index] if _is_slot(row, layout)] + timed[index:])
     return layout._replace(sample=[row for row in timed if len(timed) > 2 and len(row.cells) > 1])
 
 
-def _only_gaps(row: Row, layout: Layout) -> bool:
-    return all(map(is_missing, row.cells[max(layout.date, layout.time) + 1 :][-1:]))
+def _is_slot(row: Row, layout: Layout) -> bool:
+    """Though it has no number. The time at which the file was made is not one."""
+    return layout.half_hour(row) is not None and not any(map(headings.TITLE_KEY.search, row.cells))
 
 
 def _merit(layout: Layout, head: Sequence[Row]) -> tuple[object, ...]:
@@ -142,6 +142,7 @@ class LongTable:
             self._check_width(row)
         self._columns = value_columns(table, names, layout.sample, [layout.half_hour(row) for row in layout.sample])
         self._date_above = ""
+        self._block = 0
 
     def read(self) -> None:
         self._table.source.summary.found("long table")
@@ -178,7 +179,7 @@ class LongTable:
             raise Mistake(f"{shown(cell)} is not a date")
         day = self._table.dates.read(moment.date)
         clock = moment.clock or "0:00" if layout.time == layout.date else layout.clock(row)
-        count = self._labelling.half_hour(clock, day)
+        count = self._labelling.half_hour(clock, (day, self._block), self._owners.as_written(row))
         if merged:
             self._table.source.summary.note("An empty date was taken from the row above, as in merged cells.")
         self._date_above = cell or self._date_above
@@ -186,6 +187,7 @@ class LongTable:
 
     def _not_a_slot(self, row: Row, why: Mistake) -> None:
         values = [row.at(column.number) for column in self._columns]
+        self._block += any(map(supply_points_in, row.cells)) and not isinstance(why, OffGrid)
         if isinstance(why, OffGrid) and all(map(is_missing, values)):
             self._table.leave_out(why, row)
         elif self._header and row.at(self._layout.date) == self._header[0].at(self._layout.date) != "":

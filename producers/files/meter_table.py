@@ -28,10 +28,10 @@ class MeterTable:
     def __init__(self, source: Source, sheet: Sheet, ledger: Ledger) -> None:
         self.source, self.sheet, self.ledger = source, sheet, ledger
         self.dates = Dates(source.options.date_order, sheet.cells)
-        self._energy = Energy(source, source.options.decimal or _decimal_mark(sheet) if sheet.delimiter else "point")
+        self._energy = Energy(source, source.options.decimal or (_decimal_mark(sheet) if sheet.delimiter else "point"))
         self.title_points = set(supply_points_in(sheet.name))
         self._title_units: set[str] = set()
-        self._title_is_new = True
+        self._points_said_at = self._units_said_at = ledger.size
         self._provisional = "速報" in sheet.name
 
     def refusal(self, why: str | Refused, row: Row | None = None, column: int | None = None) -> Refused:
@@ -55,12 +55,13 @@ class MeterTable:
             if is_ruined(cell.rpartition(":")[2].strip()):
                 self._guarded_point(cell.rpartition(":")[2].strip(), row)
         if points := {point for cell in row.cells for point in supply_points_in(cell)}:
-            self.title_points = points | (self.title_points if self._title_is_new else set())
-            self._title_is_new = True
+            self.title_points = points | (self.title_points if self._points_said_at == self.ledger.size else set())
+            self._points_said_at = self.ledger.size
         elif self._names_a_broken_point(row):
             raise self.refusal("the supply point in this title does not have 22 digits", row)
         if units := headings.units_of_values([" ".join(row.cells)] if len(row.cells) < 4 else row.cells):
-            self._title_units = units | (set() if self.ledger.size else self._title_units)
+            self._title_units = units | (self._title_units if self._units_said_at == self.ledger.size else set())
+            self._units_said_at = self.ledger.size
         self.read_qualifiers(row.cells)
 
     def read_qualifiers(self, texts: Iterable[str]) -> None:
@@ -98,7 +99,6 @@ class MeterTable:
 
     def supply_point(self) -> str:
         """For a row that names none."""
-        self._title_is_new = False
         if len(self.title_points) == 1:
             return self.own_point(min(self.title_points))
         if self.source.options.supply_point:
@@ -121,11 +121,11 @@ class MeterTable:
 
     def pass_over(self, row: Row, labels: Sequence[str], values: Iterable[str], why: Mistake) -> None:
         """A row with no readable date or time is a total or a title. If it might be data, it is a mistake."""
-        if any(headings.TOTAL.search(cell) for cell in row.cells):
+        has_values = any(is_value(cell) and not is_ruined(cell) and not supply_point(cell) for cell in values)
+        is_title = headings.REMARK.search(next(filter(None, row.cells))) or any(map(headings.TITLE_KEY.search, labels))
+        if any(map(headings.TOTAL.search, row.cells)) and not any(map(headings.SUPPLY_POINT.search, labels)):
             self.source.summary.note("Rows of totals were passed over.")
-        elif any(is_value(cell) and not supply_point(cell) for cell in values if not is_ruined(cell)) and not (
-            headings.REMARK.search(next(filter(None, row.cells))) or any(map(headings.TITLE_KEY.search, labels))
-        ):
+        elif has_values and not is_title:
             self.bad(why, row)
         else:
             self.read_title(row)

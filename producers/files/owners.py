@@ -53,6 +53,10 @@ class Owners:
         point = self._table.own_point(point) if point else self._supply_point(row)
         return Owner(point, self._row_quality(row), "" if self._meter is None else row.at(self._meter))
 
+    def as_written(self, row: Row) -> list[str]:
+        """Tells one meter's rows from another's before a row is known to be data."""
+        return [row.at(column) for column in (self._point, self._meter) if column is not None]
+
     def unit(self, row: Row, otherwise: str | None) -> str | None:
         units = set() if self._unit is None else headings.units_in([row.at(self._unit)])
         return self._table.unit(units) if units else otherwise

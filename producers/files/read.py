@@ -28,6 +28,7 @@ _UNREADABLE = {
     b"%PDF": "this is a PDF document; ask for the values as CSV or Excel",
 }
 _JSON_DOCUMENT = re.compile(r"\[\s*[{\]]|\{\s*\n")
+_XML = re.compile(r"<([?!]|([\w.-]+:)?(SBD-MSG|JPMGRP|JPTRM|html))")
 _TOML = re.compile(r"(\s*+#.*\n)*+\s*(\[\[\w+\]\]|\w+\s*=\s*[\"'\d])")
 
 
@@ -114,7 +115,7 @@ def _read_text(source: Source) -> Iterator[Event]:
         return records.read_json_document(source, encoding)
     if head.startswith("{"):
         return records.read_json_lines(source, encoding)
-    if re.match(r"<[?!A-Za-z]", head):
+    if head.startswith("<") and (suffix == ".xml" or _XML.match(head)):
         from producers.files.occto import read_message
 
         return read_message(source, encoding)

@@ -53,7 +53,7 @@ def _delimiter(head: list[str]) -> str:
     """A comma comes last, because it also stands inside the numbers of files that use one of the others."""
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0]):
         return declared[1]
-    unquoted = [re.sub(r'"[^"]*"', "", line) for line in head]
+    unquoted = [re.sub(r'"[^"]*"', "cell", line) for line in head]
     counts = {mark: sum(mark in line.strip() for line in unquoted) for mark in "\t;|,"}
     padded = sum(bool(re.search(r",\t|\t,", line)) for line in unquoted)
     if padded > counts["\t"] / 2 or not any(counts.values()):

@@ -42,7 +42,8 @@ class Source(Struct, frozen=True, kw_only=True):
     def refusal(self, why: str | Refused, place: str | None = None) -> Refused:
         where = f"{self.name}, {place}" if place else self.name
         reason = why.reason if isinstance(why, Refused) else "bad_file"
-        return Refused(reason, f"{where}: {str(why).rstrip('.')}.")
+        sentence = str(why)
+        return Refused(reason, f"{where}: {sentence}{'' if sentence.endswith(('.', '?')) else '.'}")
 
     def bad_value(self, why: Refused, place: str | None) -> None:
         """Refuse the file, or only this value if the options say so."""

@@ -35,6 +35,8 @@ def read_sheets(source: Source, sheets: Iterable[Sheet]) -> Iterator[Event]:
             found = True
         if ledger.size:
             yield from ledger.readings(source.stamp().isoformat())
+            if not source.summary.slots:
+                raise source.refusal("not one slot has a value; if they are formulas, open it in Excel and save it")
     if not found:
         raise source.refusal(_NO_TABLE)
 

@@ -40,6 +40,8 @@ def find_encoding(source: Source) -> str:
     candidates = _candidates(head, source.options.encoding)
     for encoding in candidates:
         if (line := _first_bad_line(source, encoding)) is None:
+            if encoding == "cp932" != candidates[0] and _may_be_another_code_page(source):
+                raise source.refusal("this may be CP932 or another code page; pass --encoding cp932, euc-jp or gbk")
             source.summary.encoding = encoding.upper()
             return encoding
         bad_lines.append(line)
@@ -58,6 +60,14 @@ def _candidates(head: bytes, given: str | None) -> list[str]:
     declared = _DECLARED.match(head)
     named = declared and codec_named(declared[1].decode())
     return list(dict.fromkeys([named, "utf-8", "cp932"] if named and "16" not in named else ["utf-8", "cp932"]))
+
+
+def _may_be_another_code_page(source: Source) -> bool:
+    """EUC-JP, Chinese and Korean pass for CP932 that has half-width kana but not one everyday character."""
+    with source.open() as stream:
+        if any(re.search(rb"[\x81-\x9f]", chunk) for chunk in iter(lambda: stream.read(_CHUNK), b"")):
+            return False
+    return _first_bad_line(source, "gbk") is None
 
 
 def _first_bad_line(source: Source, encoding: str) -> int | None:

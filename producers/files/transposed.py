@@ -87,7 +87,9 @@ class TransposedTable:
         self._table.source.summary.found("transposed table")
         for row in self._table.rows_below(self._layout.header):
             try:
-                count = self._labelling.half_hour(row.at(self._layout.time), self._header.number)
+                count = self._labelling.half_hour(
+                    row.at(self._layout.time), self._header.number, self._owners.as_written(row)
+                )
             except Mistake as error:
                 self._not_a_slot(row, error)
             else:

@@ -58,6 +58,10 @@ def _bare(row: Row) -> Layout | None:
     return Layout(None, "number", {date + number: str(number) for number in range(1, SLOTS_PER_DAY + 1)})
 
 
+def _other_columns(layout: Layout, rows: Sequence[Row]) -> list[int]:
+    return [column for column in range(max((len(row.cells) for row in rows), default=0)) if column not in layout.labels]
+
+
 class WideTable:
     def __init__(self, table: MeterTable, layout: Layout) -> None:
         self._table, self._layout, header = table, layout, layout.header
@@ -93,13 +97,13 @@ class WideTable:
     def _date_column(self, below: Sequence[Row]) -> int:
         header = self._layout.header
         merits = {}
-        for column in range(min(self._slots)):
+        for column in _other_columns(self._layout, below):
             moments = [moment for row in below if (moment := split_moment(row.at(column)))]
             headed = bool(header and headings.DATE.search(header.at(column)))
-            if moments:
+            if moments and (headed or column < min(self._slots) or not moments[0].is_serial):
                 merits[column] = (headed or not moments[0].is_serial, len(set(moments)), headed, -column)
         if not merits:
-            raise self._table.refusal("no column left of these slots holds dates with a year, like 2026/1/10", header)
+            raise self._table.refusal("no column beside these slots holds dates with a year, like 2026/1/10", header)
         return max(merits, key=merits.__getitem__)
 
     def _heading(self, above: Sequence[Row], column: int) -> str:

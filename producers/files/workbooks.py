@@ -62,17 +62,17 @@ def _rows(source: Source, worksheet: Any) -> Iterator[Row]:
         if not batch:
             return
         for number, values in batch:
-            raw = [_text(value) for value in values]
+            raw = [_text(value, "," if source.options.decimal == "comma" else ".") for value in values]
             if any(cells := [tidy(cell) for cell in raw]):
                 yield Row(number, cells, raw)
 
 
-def _text(value: object) -> str:
+def _text(value: object, decimal_mark: str) -> str:
     if value is None:
         return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
         # Excel keeps 15 digits. A longer number has lost the rest, and is written so that it shows.
-        return f"{value:.15g}".upper()
+        return f"{value:.15g}".upper().replace(".", decimal_mark)
     if isinstance(value, datetime) and value.year < 1905:  # 24:00, which is day 1 to Excel
         value = timedelta(days=1, hours=value.hour, minutes=value.minute, seconds=value.second)
     if isinstance(value, timedelta):
