@@ -106,7 +106,8 @@ class Settler(Struct, frozen=True):
             reached = reach(known, self.book, since)
         except Exception:
             return Case(mark, meter, known)  # rating will meet the same fault, and hold the contracts with it
-        return Case(mark, meter, known, reached.from_month, reached.first_day)
+        # With no stored day, nothing is left out, and rating may rely on that.
+        return Case(mark, meter, known, reached.from_month, None if meter.first_day is None else reached.first_day)
 
     def _watched_from(self, meter: Meter) -> date:
         """Whatever the mark says, the period under watch and the one that may take its place are rated too."""
