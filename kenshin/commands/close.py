@@ -1,0 +1,129 @@
+"""`kenshin close`: show what an agreement would estimate, ask, and publish it."""
+
+import asyncio
+import sys
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime
+from functools import partial
+from typing import Annotated, Any, cast
+
+import typer
+
+from kenshin import agreeing
+from kenshin.closing_view import print_closing, print_closings
+from kenshin.filters import ContractOption, MonthOption
+from kenshin.output import JsonFlag, note, print_json_lines
+from kenshin.querying import streamed
+from kenshin.settings import Settings
+from rating.closing import Closing, Request
+from rating.errors import KenshinError
+from rating.events import AgreedMethod, UsageAgreed
+from rating.timeline import JST
+from schemas.check import check_event
+from schemas.reference import load_reference
+
+
+def _figure(flag: str, sentence: str, metavar: str) -> Any:
+    return typer.Option(flag, help=sentence, metavar=metavar, rich_help_panel="For one contract", show_default=False)
+
+
+def command(
+    month: MonthOption = None,
+    contract: ContractOption = None,
+    method: Annotated[AgreedMethod, typer.Option(help="All but fill_gaps replace the meter's values.")] = "fill_gaps",
+    start: Annotated[str | None, _figure("--from", "The first day to agree, if not the period's.", "DATE")] = None,
+    end: Annotated[str | None, _figure("--until", "The day after the last, if not the period's end.", "DATE")] = None,
+    kwh: Annotated[str | None, _figure("--kwh", "For fixed and replacement_meter.", "KWH")] = None,
+    measured_days: Annotated[int | None, _figure("--measured-days", "For replacement_meter.", "DAYS")] = None,
+    loads: Annotated[list[str] | None, _figure("--load", "For load_hours, once for each load.", "KW:HOURS")] = None,
+    max_demand_kw: Annotated[str | None, _figure("--max-demand-kw", "At high voltage.", "KW")] = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Publish without asking.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show what would be estimated.")] = False,
+    wait: Annotated[bool, typer.Option("--wait", help="Return once the bills are published.")] = False,
+    json: JsonFlag = False,
+) -> None:
+    """Fill the gaps of one contract's period, or of a whole bill month, by publishing usage_agreed."""
+    if month is None:
+        raise KenshinError("Name the bill month to close with --month.")
+    figures = {"kwh": kwh, "measured_days": measured_days, "loads": _loads(loads), "max_demand_kw": max_demand_kw}
+    if contract is None and any(value is not None for value in (start, end, *figures.values())):
+        raise KenshinError("Days and figures are agreed with one customer, so they need --contract.")
+    pattern = _pattern(method, figures)
+    request = Request(bill_month=month, pattern=pattern, contract_id=contract, start=_day(start), end=_day(end))
+    settings = Settings.from_environment()
+    offers = _show(settings, request, json)
+    say = note if json else print
+    if offers and not dry_run and (yes or _confirmed(len(offers))):
+        count = asyncio.run(agreeing.publish(settings, offers, wait))
+        say(f"Published agreements for {_periods(count)}{', and all that follows from them' * wait}.")
+    else:
+        say("Nothing was published.")
+
+
+def _day(text: str | None) -> date | None:
+    try:
+        return None if text is None else date.fromisoformat(text)
+    except ValueError:
+        raise KenshinError(f"`{text}` is not a date like 2026-02-10.") from None
+
+
+def _loads(loads: list[str] | None) -> list[dict[str, str]] | None:
+    if wrong := [load for load in loads or () if load.count(":") != 1]:
+        raise KenshinError(f"--load: write kW and hours as 1.5:120, not `{wrong[0]}`.")
+    return [dict(zip(("kw", "hours"), load.split(":"), strict=True)) for load in loads or ()] or None
+
+
+def _pattern(method: AgreedMethod, figures: dict[str, Any]) -> UsageAgreed:
+    """The figures pass the checks of any event. Each period puts in its own supply point and days."""
+    anywhere = {"supply_point": "03" + "0" * 20, "start": "2026-01-01", "end": "2026-01-02"}
+    record = {"type": "usage_agreed", "issued_at": datetime.now(JST).isoformat(), "method": method}
+    return cast(UsageAgreed, check_event(record | anywhere | figures, {}))
+
+
+def _show(settings: Settings, request: Request, json: bool) -> list[agreeing.Offer]:
+    with streamed(settings, partial(agreeing.survey, load_reference(settings.terms_path), request)) as found:
+        return _show_month(found, json) if request.contract_id is None else _show_one(next(found, None), request, json)
+
+
+def _show_one(closing: Closing | None, request: Request, json: bool) -> list[agreeing.Offer]:
+    if closing is None:
+        raise KenshinError(f"Contract {request.contract_id} has no days in bill month {request.bill_month}.")
+    if json:
+        print_json_lines([closing])
+    if closing.state == "left":
+        raise KenshinError(f"{closing.contract_id} {closing.bill_month} cannot be closed. {closing.reason}")
+    if closing.state == "billed":
+        (note if json else print)(f"{closing.contract_id} {closing.bill_month} has its bill already.")
+        return []
+    if not json:
+        print_closing(closing)
+    return [closing.agreements]
+
+
+def _show_month(closings: Iterable[Closing], json: bool) -> list[agreeing.Offer]:
+    offers: list[agreeing.Offer] = []
+    yen = left = 0
+
+    def counted() -> Iterator[Closing]:
+        nonlocal yen, left
+        for closing in (closing for closing in closings if closing.state != "billed"):
+            if closing.charge:
+                offers.append(closing.agreements)
+                yen += closing.charge.total_yen
+            left += closing.state == "left"
+            yield closing
+
+    (print_json_lines if json else print_closings)(counted())
+    (note if json else print)(f"{_periods(len(offers))} can be closed, for {yen:,} yen; {left:,} cannot.")
+    return offers
+
+
+def _confirmed(count: int) -> bool:
+    sys.stdout.flush()
+    if not sys.stdin.isatty():
+        raise KenshinError("Nothing was published: there is no terminal to ask on, so add --yes to go ahead.")
+    return typer.confirm(f"Publish the agreements for {_periods(count)}?", err=True)
+
+
+def _periods(count: int) -> str:
+    return f"{count:,} period{'s' * (count != 1)}"

@@ -1,0 +1,63 @@
+"""`kenshin holds`: what cannot be billed yet, and what would release it."""
+
+from collections.abc import AsyncIterator
+from typing import Annotated, get_args
+
+import typer
+
+from kenshin.charge_views import one_format, print_holds
+from kenshin.filters import ContractOption, MonthOption, SupplyPointOption
+from kenshin.output import JsonFlag
+from kenshin.querying import streamed, supply_point_of
+from kenshin.settings import Settings
+from rating.errors import KenshinError
+from rating.events import AccountCharge, ContractFact, Payment
+from rating.held import Reason
+from rating.results import Hold
+from store import facts, worklists
+from store.database import Db
+
+REASONS = sorted([*get_args(Reason), "rating_error"])
+
+
+def command(
+    contract: ContractOption = None,
+    supply_point: SupplyPointOption = None,
+    month: MonthOption = None,
+    reason: Annotated[str | None, typer.Option(help=f"Only this reason: {', '.join(REASONS)}.")] = None,
+    json: JsonFlag = False,
+    csv: Annotated[bool, typer.Option("--csv", help="Print CSV that opens in Japanese Excel.")] = False,
+) -> None:
+    """List what cannot be billed yet, and what would release it. A period that is still running is not a hold."""
+    one_format(json=json, csv=csv)
+    if reason not in (None, *REASONS):
+        raise KenshinError(f"No hold has the reason {reason!r}; the reasons are {', '.join(REASONS)}.")
+
+    async def query(db: Db) -> AsyncIterator[Hold]:
+        strays = [
+            _waiting_for_contract(fact) for fact in await facts.strays(db) if contract in (None, fact.contract_id)
+        ]
+        if contract is not None and not strays:
+            await supply_point_of(db, contract)  # a mistyped id must not pass for a contract with nothing held
+        async for hold in worklists.holds(db, supply_point, contract, month, reason):
+            yield hold
+        for hold in strays:
+            if supply_point is None and month in (None, hold.bill_month) and reason in (None, hold.reason):
+                yield hold
+
+    with streamed(Settings.from_environment(), query) as found:
+        print_holds(found, json=json, csv=csv)
+
+
+def _waiting_for_contract(fact: ContractFact) -> Hold:
+    reference = fact.reference if isinstance(fact, AccountCharge) else None
+    return Hold(
+        contract_id=fact.contract_id,
+        supply_point=facts.NOWHERE,
+        kind=fact.type,
+        bill_month=fact.bill_month if isinstance(fact, Payment) else None,
+        reference=fact.payment_id if isinstance(fact, Payment) else reference,
+        reason="no_contract",
+        message=f"This {fact.type} names contract {fact.contract_id}, which has not come or is withdrawn.",
+        remedy=f"Send the contract, or withdraw the {fact.type}.",
+    )

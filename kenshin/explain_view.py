@@ -1,0 +1,167 @@
+"""An explanation, laid out for a clerk."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Literal
+
+from kenshin.explain_words import ENGLISH, JAPANESE
+from kenshin.output import print_table
+from rating.amendments import Amendment, LineChange
+from rating.evidence import EventUsed
+from rating.explanation import Explanation
+from rating.periods import ONE_DAY
+from rating.results import Hold, Line, Revision
+from rating.timeline import JST
+from rating.workings import Days, DemandWorkings, UsageWorkings
+
+Language = Literal["en", "ja"]
+
+CAUSES_SHOWN = 10
+_SHOWN_IN_LINES = ("basic", "minimum", "tiers", "bands", "note")
+
+
+def print_explanation(explanation: Explanation, language: Language) -> None:
+    page = _Page(language)
+    page.head(explanation)
+    if explanation.days:
+        page.days(explanation.days)
+    if explanation.usage:
+        page.usage(explanation.usage, explanation.demand)
+    if explanation.charge and explanation.charge.lines:
+        page.lines(explanation.charge)
+    if explanation.events:
+        page.events(explanation.events)
+    if len(explanation.revisions) > 1:
+        page.revisions(explanation.revisions)
+
+
+class _Page:
+    def __init__(self, language: Language) -> None:
+        self._is_japanese = language == "ja"
+        self._words = JAPANESE if self._is_japanese else ENGLISH
+
+    def head(self, e: Explanation) -> None:
+        month = self._text("title_month", month=e.bill_month) if e.bill_month else ""
+        kind = self._word(e.kind) + (f" ({e.reference})" if e.reference else "")
+        self._say("title", contract=e.contract_id, month=month, kind=kind)
+        self._say("ids", point=e.supply_point, id=e.charge_id)
+        if e.hold:
+            self._hold(e.hold, is_kept=e.charge is not None)
+        if charge := e.charge:
+            self._say("amount", revision=charge.revision, yen=charge.total_yen, plan=charge.plan, terms=charge.terms)
+            if charge.due and charge.lines:
+                self._say("due_on", due=charge.due)
+        if e.state not in ("standing", "held"):
+            self._say(e.state)
+        print()
+
+    def _hold(self, hold: Hold, is_kept: bool) -> None:
+        self._say("held", name=self._word(hold.reason), reason=hold.reason, message=hold.message)
+        self._say("remedy", remedy=hold.remedy)
+        if is_kept:
+            self._say("kept")
+
+    def days(self, d: Days) -> None:
+        self._heading("Period")
+        opened, closed = self._text(f"by_{d.opened_by}", day=d.opens), self._text(f"by_{d.closed_by}", day=d.closes)
+        whole, own = (d.closes - d.opens).days, (d.end - d.start).days
+        self._say("metering", first=d.opens, last=d.closes - ONE_DAY, days=whole, opened=opened, closed=closed)
+        if d.started_by:
+            self._say("began", day=d.start, why=self._word(d.started_by))
+        if d.ended_by:
+            self._say("ended", day=d.end, why=self._word(d.ended_by))
+        if own != whole:
+            self._say("prorated", first=d.start, last=d.end - ONE_DAY, days=own, all=whole)
+        print()
+
+    def usage(self, usage: UsageWorkings, demand: DemandWorkings | None) -> None:
+        self._heading("Usage")
+        if usage.kwh is not None:
+            self._say(f"from_{usage.total_from}", exact=usage.unrounded_kwh, kwh=usage.kwh)
+        if usage.read_passed_over:
+            self._say("passed_over")
+        if demand:
+            self._say("demand", kw=demand.max_demand_kw, factor=demand.power_factor)
+        if demand and demand.ratchet_month:
+            self._say("ratchet", kw=demand.ratchet_kw, month=demand.ratchet_month)
+        if usage.total_from == "meter_read" and not any(source.origin == "confirmed" for source in usage.sources):
+            self._say("no_slots")
+            print()
+            return
+        rows = [[self._word(s.origin), s.slots, None if s.kwh is None else f"{s.kwh:,}"] for s in usage.sources]
+        self._table(["Source", "Half hours>", "kWh>"], rows)
+
+    def lines(self, charge: Revision) -> None:
+        self._heading("Lines")
+        rows: list[Sequence[object]] = [
+            [self._label(line), line.arithmetic, f"{line.yen:,f}", line.clause] for line in charge.lines
+        ]
+        rows.append([self._word("Total"), None, charge.total_yen, None])
+        rows.append([self._text("tax_inside", percent=charge.tax_percent), None, charge.tax_yen, None])
+        self._table(["Line", "Arithmetic", "Yen>", "Clause"], rows)
+
+    def events(self, events: Sequence[EventUsed]) -> None:
+        self._heading("Events used")
+        rows = [
+            [self._word(e.type), e.identity, _stamp(e.issued_at) if e.issued_at else self._word("shipped"), _says(e)]
+            for e in events
+        ]
+        self._table(["Event", "Identity", "Issued", "Says"], rows)
+
+    def revisions(self, amendments: Sequence[Amendment]) -> None:
+        self._heading("Revisions")
+        for one in amendments:
+            self._say("revision", revision=one.revision, yen=one.total_yen, delta=one.delta_yen)
+            for cause in one.causes[:CAUSES_SHOWN]:
+                event = {"type": self._word(cause.type), "identity": cause.identity, "at": _stamp(cause.issued_at)}
+                print(" ", self._text("cause", **event))
+            if len(one.causes) > CAUSES_SHOWN:
+                print(" ", self._text("more_causes", count=len(one.causes) - CAUSES_SHOWN))
+            rows = [[self._word(name), *pair, None] for name, pair in one.particulars.items()]
+            if rows := [*map(self._line_change, one.lines), *rows]:
+                self._table(["Line", "Before", "After", "Change>"], rows)
+
+    def _line_change(self, change: LineChange) -> list[object]:
+        line = change.after or change.before
+        assert line
+        sides = (side and side.arithmetic for side in (change.before, change.after))
+        return [self._label(line), *sides, f"{change.delta_yen:+,f}"]
+
+    def _label(self, line: Line) -> str:
+        return line.label_ja if self._is_japanese else line.label_en
+
+    def _word(self, key: str) -> str:
+        return self._words.get(key, key)
+
+    def _text(self, key: str, **values: object) -> str:
+        return self._words[key].format(**values)
+
+    def _say(self, key: str, **values: object) -> None:
+        print(self._text(key, **values))
+
+    def _heading(self, key: str) -> None:
+        print(f"== {self._word(key)} ==")
+
+    def _table(self, headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+        print_table([self._word(name.rstrip(">")) + ">" * name.endswith(">") for name in headings], rows)
+
+
+def _stamp(instant: datetime) -> str:
+    return f"{instant.astimezone(JST):%Y-%m-%d %H:%M:%S}"
+
+
+def _says(event: EventUsed) -> str:
+    hidden = _SHOWN_IN_LINES if event.type == "price_list" else ("alerts",)
+    return _plain({name: value for name, value in event.fields.items() if name not in hidden})
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {_nested(part)}" for name, part in value.items())
+    if isinstance(value, list | tuple):
+        return "; ".join(map(_plain, value))
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _nested(value: object) -> str:
+    return f"({_plain(value)})" if isinstance(value, dict | list | tuple) else _plain(value)
