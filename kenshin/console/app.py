@@ -1,6 +1,7 @@
 """The application: pages, API and probes, and what a failure looks like in each."""
 
 from importlib import resources
+from traceback import format_exception
 
 import structlog
 from fastapi import APIRouter, FastAPI, Request, Response
@@ -71,5 +72,5 @@ def _explained(path: str, error: Exception) -> Unanswerable:
     if isinstance(error, HTTPException):
         is_write = error.status_code == 405
         return Unanswerable(405, "read_only", "The console answers only GET.") if is_write else not_found("such page")
-    log.error("console_request_failed", path=path, exc_info=error)
+    log.error("console_request_failed", path=path, exception="".join(format_exception(error)))
     return Unanswerable(500, "internal_error", "The console failed. Its log has the details.")

@@ -70,16 +70,17 @@ class LoadChart(NamedTuple):
     wh: int
 
 
-def load_chart(curve: LoadCurve) -> LoadChart:
+def load_chart(curve: LoadCurve, values_until: datetime | None) -> LoadChart:
+    """What comes after `values_until` is not drawn as missing, since it is still to come."""
     slots, valued = curve.slots, [slot for slot in curve.slots if slot.wh is not None]
     peak = max(valued, key=_kw, default=None)
     axis = Axis.over(max([_kw(peak) if peak else 0, *(float(level.contract_kw) for level in curve.levels)]))
     runs = list(_runs(slots))
+    gaps = [(first, run) for first, run in runs if run[0].wh is None and values_until and run[0].start < values_until]
     return LoadChart(
         axis=axis,
         traces=[_trace(axis, len(slots), first, run) for first, run in runs if run[0].wh is not None],
-        # What comes after the last value is not missing so much as still to come.
-        missing=[_extent(first, first + len(run), len(slots)) for first, run in runs[:-1] if run[0].wh is None],
+        missing=[_extent(first, first + len(run), len(slots)) for first, run in gaps],
         marks=[(_extent(_place(curve, mark.start), _place(curve, mark.end), len(slots)), mark) for mark in curve.marks],
         levels=[(_days(curve, one.start, one.end), axis.y(float(one.contract_kw)), one) for one in curve.levels],
         labels=_time_labels(slots),

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 from rating.results import Line, Revision
@@ -23,7 +24,10 @@ class Row(NamedTuple):
 
 
 class Comparison(NamedTuple):
+    """`before` has the revision before each column's, or for the first revision itself."""
+
     columns: Sequence[RatedRevision]
+    before: list[Revision]
     rows: list[Row]
 
 
@@ -32,14 +36,18 @@ def compare(history: Sequence[RatedRevision], shown: RatedRevision) -> Compariso
     first = max(min(history.index(shown) - MOST_COLUMNS // 2, len(history) - MOST_COLUMNS), 0)
     columns = history[first : first + MOST_COLUMNS]
     keyed = [_keyed(one.charge) for one in columns]
-    before = [_keyed(history[max(first - 1, 0)].charge), *keyed[:-1]]
+    before = [one.charge for one in (history[max(first - 1, 0)], *columns[:-1])]
     named = {key: line for lines in keyed for key, line in lines.items()}
-    pairs = list(zip(keyed, before, strict=True))
+    pairs = list(zip(keyed, map(_keyed, before), strict=True))
     rows = [
-        Row(named[key], [Cell(now.get(key), now.get(key) != was.get(key)) for now, was in pairs])
+        Row(named[key], [Cell(now.get(key), _yen(now.get(key)) != _yen(was.get(key))) for now, was in pairs])
         for key in _merged_order(keyed)
     ]
-    return Comparison(columns, rows)
+    return Comparison(columns, before, rows)
+
+
+def _yen(line: Line | None) -> Decimal | None:
+    return None if line is None else line.yen
 
 
 def _keyed(charge: Revision) -> dict[Key, Line]:

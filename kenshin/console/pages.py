@@ -86,7 +86,7 @@ async def supply_point_page(
         point=point,
         curve=curve,
         ranges=_ranges(curve.start, curve.end),
-        load_chart=charts.load_chart(curve),
+        load_chart=charts.load_chart(curve, point.values_until),
         demand_chart=charts.demand_chart(point.demand),
         charges=sorted(charges, key=_charge_order, reverse=True),
         events=latest_first(events),

@@ -1,0 +1,78 @@
+import re
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from importlib import resources
+from pathlib import Path
+from string import Formatter
+from typing import get_args
+
+import pytest
+
+import rating.alerts
+import schemas
+from kenshin.console.language import TEXTS, Language, choose, figure, measure
+from rating.events import AccountChargeKind, Event
+from rating.held import Reason
+from store.positions import GapReason
+
+JA, EN = Language("ja"), Language("en")
+
+
+def found_in(folder, pattern, files="*.py"):
+    found = {one for path in Path(folder).glob(files) for one in re.findall(pattern, path.read_text(encoding="utf-8"))}
+    assert found
+    return found
+
+
+@pytest.mark.parametrize(
+    ("asked", "remembered", "accepted", "expected"),
+    [
+        ("ja", "en", "en", "ja"),
+        ("fr", "ja", "en", "ja"),
+        (None, None, "ja-JP,en;q=0.8", "ja"),
+        (None, None, "fr, en;q=0.3, JA;q=0.7", "ja"),
+        (None, None, "en-GB,ja", "en"),
+        (None, None, "ja;q=0", "en"),
+        (None, "<b>", "ja;q=high", "en"),
+        (None, None, "", "en"),
+    ],
+)
+def test_the_language_is_the_one_asked_for_then_remembered_then_accepted(asked, remembered, accepted, expected):
+    assert choose(asked, remembered, accepted) == expected
+
+
+def test_both_wordings_of_a_text_take_the_same_values():
+    for key, (japanese, english) in TEXTS["ui"].items():
+        names = [{name for _, name, _, _ in Formatter().parse(text) if name} for text in (japanese, english)]
+        assert names[0] == names[1], key
+
+
+def test_every_text_that_a_template_names_exists():
+    assert found_in(resources.files("kenshin.console") / "templates", r"""\bt\(["'](\w+)["']""", "*") <= {*TEXTS["ui"]}
+
+
+def test_every_reason_has_a_japanese_caption_and_advice():
+    refusals = found_in(schemas.__path__[0], r'Refused\(\s*"(\w+)"')
+    for group, reasons in (("hold", {*get_args(Reason), "rating_error"}), ("letter", refusals)):
+        assert [reason for reason in reasons if not JA.advice(group, reason)] == []
+    assert set(get_args(GapReason)) <= {*TEXTS["gap"]}
+
+
+def test_every_type_of_event_and_kind_of_alert_has_a_caption():
+    assert {kind.__struct_config__.tag for kind in get_args(Event)} | {*get_args(AccountChargeKind)} <= {*TEXTS["kind"]}
+    assert found_in(rating.alerts.__path__[0], r'\.alert\(\s*"(\w+)"') <= {*TEXTS["alert"]}
+
+
+def test_a_code_from_a_later_release_is_shown_as_it_is():
+    assert (JA.name("hold", "new_reason"), JA.advice("hold", "new_reason")) == ("new_reason", None)
+
+
+def test_a_range_is_shown_with_its_last_day_and_an_instant_in_japan_time():
+    assert JA.days(date(2026, 2, 1), date(2026, 3, 1)) == "2026/02/01〜2026/02/28"
+    assert EN.instant(datetime(2026, 1, 31, 15, 30, tzinfo=UTC)) == "2026-02-01 00:30"
+
+
+def test_figures_keep_their_places_and_their_sign():
+    assert [figure(one) for one in (Decimal("-1234.50"), Decimal("-0.00"), 0, None)] == ["−1,234.50", "0.00", "0", "—"]
+    assert (JA.yen(-1200), EN.yen(-1200), EN.yen(None)) == ("−1,200円", "−¥1,200", "—")
+    assert [measure(Decimal(one)) for one in ("0.446", "12.25", "600.5", "7.000")] == ["0.45", "12.3", "601", "7"]
