@@ -58,6 +58,7 @@ class Batch:
                 await self._codec.learn(needed)
             except Refused as refusal:
                 self.refused.append((self._dead_letter(tp, record, refusal), record.headers))
+                self._bytes += len(record.key or b"") + sum(len(value or b"") for _, value in record.headers)
                 return None
 
     def _dead_letter(self, tp: TopicPartition, record: ConsumerRecord, refusal: Refused) -> DeadLetter:

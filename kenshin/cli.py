@@ -72,6 +72,9 @@ def _options(
 
 def main() -> None:
     called = next((word for word in sys.argv[1:] if not word.startswith("-")), None)
+    if called and called not in ("run", "serve", "up"):  # these say it in their logs
+        for sentence in import_module("kenshin.settings").unknown_variables():
+            print(f"kenshin: {sentence}", file=sys.stderr)
     try:
         build(called)(prog_name="kenshin")
     except KenshinError as error:

@@ -1,6 +1,8 @@
 """Kafka clients made from the settings, with the defaults that would lose data changed."""
 
 import asyncio
+import re
+import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Any
@@ -11,12 +13,15 @@ from aiokafka.errors import KafkaError
 from aiokafka.helpers import create_ssl_context
 
 from consumers.kafka import REQUEST_SECONDS, LogReader, Prefix
+from kenshin.kafka_errors import diagnose, explain
 from kenshin.settings import Settings
 from producers.sending import Sender
 from rating.errors import KenshinError
 from schemas.codec import Codec
 
 CLOSE_SECONDS = 3
+
+_ADDRESS = re.compile(r"([\w-]{1,63}(\.[\w-]{1,63})*\.?|\[[0-9a-fA-F:.]+\])(:(?P<port>[0-9]{1,5}))?", re.ASCII)
 
 
 class KafkaUnavailable(KenshinError):
@@ -25,20 +30,31 @@ class KafkaUnavailable(KenshinError):
 
 def client_options(settings: Settings) -> dict[str, Any]:
     options: dict[str, Any] = {
-        "bootstrap_servers": [address.strip() for address in settings.required("kafka").split(",")],
+        "bootstrap_servers": _addresses(settings),
         "client_id": "kenshin",
         "request_timeout_ms": REQUEST_SECONDS * 1000,
-        "security_protocol": settings.kafka_security_protocol,
+        "security_protocol": (protocol := settings.kafka_security_protocol),
     }
-    if settings.kafka_security_protocol.endswith("SSL"):
+    if protocol.endswith("SSL"):
         options["ssl_context"] = _ssl_context(settings)
-    if settings.kafka_security_protocol.startswith("SASL"):
+    elif settings.kafka_ca_file or settings.kafka_cert_file:
+        raise KenshinError(f"Certificates are set for Kafka, but KENSHIN_KAFKA_SECURITY_PROTOCOL is {protocol}.")
+    if protocol.startswith("SASL"):
         if not (settings.kafka_username and settings.kafka_password):
             raise KenshinError("SASL needs both KENSHIN_KAFKA_USERNAME and KENSHIN_KAFKA_PASSWORD.")
         options["sasl_mechanism"] = settings.kafka_sasl_mechanism
         options["sasl_plain_username"] = settings.kafka_username
         options["sasl_plain_password"] = settings.kafka_password
+    elif settings.kafka_password:
+        raise KenshinError(f"KENSHIN_KAFKA_PASSWORD is set, but KENSHIN_KAFKA_SECURITY_PROTOCOL is {protocol}.")
     return options
+
+
+def _addresses(settings: Settings) -> list[str]:
+    addresses = [address.strip() for address in settings.required("kafka").split(",")]
+    if not all((match := _ADDRESS.fullmatch(one)) and int(match["port"] or 0) <= 65535 for one in addresses):
+        raise KenshinError("KENSHIN_KAFKA must look like host:9092,host2:9092, with no scheme and no credentials.")
+    return addresses
 
 
 def _ssl_context(settings: Settings) -> object:
@@ -50,8 +66,9 @@ def _ssl_context(settings: Settings) -> object:
             password=settings.kafka_key_password or "",  # None would make OpenSSL prompt
         )
     except OSError as error:
+        why = "not PEM, or the key or its password does not fit" if isinstance(error, ssl.SSLError) else error.strerror
         raise KenshinError(
-            f"Cannot load KENSHIN_KAFKA_CA_FILE, KENSHIN_KAFKA_CERT_FILE or KENSHIN_KAFKA_KEY_FILE: {error}."
+            f"Cannot load KENSHIN_KAFKA_CA_FILE, KENSHIN_KAFKA_CERT_FILE or KENSHIN_KAFKA_KEY_FILE: {why}."
         ) from None
 
 
@@ -64,15 +81,15 @@ async def _started(
             async with asyncio.timeout(REQUEST_SECONDS):
                 await start()
         except (KafkaError, OSError, ValueError) as error:
-            hint = "" if settings.kafka_security_protocol == "PLAINTEXT" else " Check the certificates and credentials."
-            raise KafkaUnavailable(
-                f"Cannot connect to Kafka at {settings.kafka} ({type(error).__name__}).{hint}"
-            ) from None
+            why = await diagnose(client_options(settings), error)
+            raise KafkaUnavailable(f"Cannot connect to Kafka at {settings.kafka}: {why}.") from None
         yield
+    except KafkaError as error:
+        raise KafkaUnavailable(f"Kafka failed: {explain(error)}.") from None
     finally:
-        # Stopping can hang on a request that is being retried.
+        # Stopping can hang on a request that is being retried, or let out the cancellation of a task of its own.
         with suppress(Exception):
-            await asyncio.wait_for(stop(), CLOSE_SECONDS)
+            await asyncio.wait_for(asyncio.gather(stop(), return_exceptions=True), CLOSE_SECONDS)
 
 
 @asynccontextmanager

@@ -9,9 +9,11 @@ from urllib.parse import unquote
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
-from kenshin.settings import Settings
+from kenshin.settings import Settings, unknown_variables
 
-_URL_PASSWORD = re.compile(r"://[^:/@]*:(.*)@|[?&](?:ssl)?password=([^&]*)")
+log = structlog.get_logger()
+
+_URL_PASSWORD = re.compile(r"://[^:/]*:(.*)@|[?&](?:ssl)?password=([^&]*)")
 
 
 def redactor(settings: Settings) -> Callable[[str], str]:
@@ -19,7 +21,8 @@ def redactor(settings: Settings) -> Callable[[str], str]:
     urls = (settings.database_url, settings.schema_registry_url, settings.maven_mirror)
     in_urls = [part for url in urls for match in _URL_PASSWORD.findall(url or "") for part in match]
     given = (settings.kafka_password, settings.kafka_key_password, settings.console_token, *in_urls)
-    secrets = {form for secret in given if secret for form in (secret, unquote(secret))}
+    plain = {form for secret in given if secret for form in (secret, unquote(secret))}
+    secrets = plain | {repr(form)[2:-1] for form in map(str.encode, plain)} | {repr(form)[1:-1] for form in plain}
     pattern = re.compile("|".join(map(re.escape, sorted(secrets, key=len, reverse=True))))
     return (lambda text: pattern.sub("***", text)) if secrets else (lambda text: text)
 
@@ -44,6 +47,8 @@ def configure(settings: Settings) -> None:
         logger_factory=structlog.WriteLoggerFactory(sys.stderr),
     )
     quieten_libraries(verbose=settings.log_level == "debug")
+    for sentence in unknown_variables():
+        log.warning("setting_unknown", error=sentence)
 
 
 def quieten_libraries(verbose: bool = False) -> None:
@@ -56,4 +61,4 @@ def quieten_libraries(verbose: bool = False) -> None:
 
 class _Forward(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        structlog.get_logger().debug("library_message", library=record.name, error=record.getMessage())
+        log.debug("library_message", library=record.name, error=record.getMessage())

@@ -10,26 +10,34 @@ import asyncpg
 
 from kenshin.settings import Settings
 from rating.errors import KenshinError
-from store import database, facts, migrate
+from store import database, facts, meters, migrate
 from store.database import DatabaseUnavailable, Db
 
 T = TypeVar("T")
 
 
 @asynccontextmanager
-async def connected(settings: Settings) -> AsyncIterator[Db]:
-    try:
-        async with database.connect(settings.required("database_url")) as db:
-            await migrate.require_current(db)
+async def reached(settings: Settings, *, patient: bool = False) -> AsyncIterator[Db]:
+    """A connection to a database that may not be set up yet. Unless `patient`, each statement has a deadline."""
+    timeout = None if patient else settings.database_timeout_seconds
+    with _explained():
+        async with database.connect(settings.required("database_url"), timeout) as db:
             yield db
-    except (asyncpg.PostgresError, asyncpg.InterfaceError) as error:
-        raise _failure(error) from None
+
+
+@asynccontextmanager
+async def connected(settings: Settings) -> AsyncIterator[Db]:
+    async with reached(settings) as db:
+        await migrate.require_current(db)
+        yield db
 
 
 @asynccontextmanager
 async def snapshot(settings: Settings) -> AsyncIterator[Db]:
     """A read-only view of one moment."""
     async with connected(settings) as db, db.transaction(isolation="repeatable_read", readonly=True):
+        # Whoever reads the output, such as a pager, may take their time.
+        await db.execute("SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL tcp_user_timeout = 0")
         yield db
 
 
@@ -37,6 +45,22 @@ async def supply_point_of(db: Db, contract_id: str) -> str:
     if point := (await facts.supply_points_of(db, [contract_id])).get(contract_id):
         return point
     raise KenshinError(f"There is no contract {contract_id!r}.")
+
+
+async def chosen_supply_point(db: Db, contract_id: str | None, supply_point: str | None) -> str | None:
+    """The one that --contract or --supply-point names, if either was given."""
+    if contract_id is not None:
+        return await supply_point_of(db, contract_id)
+    if supply_point is not None and not await meters.load(db, [supply_point]):
+        raise KenshinError(f"No event has come for the supply point {supply_point}.")
+    return supply_point
+
+
+async def steps_of_supply_points(db: Db, size: int) -> AsyncIterator[list[str]]:
+    after = ""
+    while points := await meters.supply_points_after(db, after, size):
+        yield points
+        after = points[-1]
 
 
 @contextmanager
@@ -51,17 +75,24 @@ def streamed(settings: Settings, query: Callable[[Db], AsyncIterator[T]]) -> Ite
                 break
         return taken
 
-    with asyncio.Runner() as runner:
+    with _explained(), asyncio.Runner() as runner:
         stack = AsyncExitStack()
         try:
             values = query(runner.run(stack.enter_async_context(snapshot(settings))))
             yield chain.from_iterable(iter(lambda: runner.run(take(values)), []))
-        except (asyncpg.PostgresError, asyncpg.InterfaceError) as error:
-            raise _failure(error) from None
         finally:
             with suppress(Exception):
                 runner.run(stack.aclose())
 
 
-def _failure(error: Exception) -> KenshinError:
-    return DatabaseUnavailable(f"PostgreSQL failed: {str(error).splitlines()[0]}.")
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise  # standard output's, not the server's
+    except (TimeoutError, asyncpg.QueryCanceledError):
+        raise DatabaseUnavailable("PostgreSQL gave no answer within KENSHIN_DATABASE_TIMEOUT_SECONDS.") from None
+    except (asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError, ConnectionError) as error:
+        why = "the connection was lost" if "connection is closed" in str(error) else str(error).partition("\n")[0]
+        raise DatabaseUnavailable(f"PostgreSQL failed: {why.rstrip('.')}.") from None

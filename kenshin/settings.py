@@ -3,8 +3,9 @@
 import os
 from collections.abc import Mapping
 from datetime import timedelta
+from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args, get_origin, get_type_hints
 
 import msgspec
 from msgspec import Meta, Struct
@@ -12,7 +13,7 @@ from msgspec import Meta, Struct
 from rating.errors import KenshinError
 from rating.watch import AlertPolicy
 
-Count = Annotated[int, Meta(gt=0)]
+Count = Annotated[int, Meta(gt=0, le=10**6)]
 Duration = Annotated[float, Meta(gt=0, le=1e6)]
 
 
@@ -26,7 +27,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     kafka_cert_file: str | None = None
     kafka_key_file: str | None = None
     kafka_key_password: str | None = None
-    topic_prefix: Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{0,200}$")] = ""
+    topic_prefix: Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{0,200}\Z")] = ""
     group: str | None = None
     create_topics: bool = True
     partitions: Count = 6
@@ -67,9 +68,13 @@ class Settings(Struct, frozen=True, kw_only=True):
         given = {name: text for name in cls.__struct_fields__ if (text := environment.get(variable(name), ""))}
         for name, text in given.items():
             try:
-                msgspec.convert({name: text}, cls, strict=False)
-            except msgspec.ValidationError as error:
-                raise KenshinError(f"{variable(name)} is not valid: {str(error).partition(' - at ')[0]}.") from None
+                msgspec.convert({name: text.encode().decode()}, cls, strict=False)
+            except UnicodeError:
+                raise KenshinError(f"{variable(name)} must be text in UTF-8.") from None
+            except msgspec.ValidationError:
+                # The value is never quoted: it may be a secret in the wrong place.
+                form = _form(get_type_hints(cls, include_extras=True)[name])
+                raise KenshinError(f"{variable(name)} must be {form}.") from None
         return msgspec.convert(given, cls, strict=False)
 
     def required(self, name: Literal["kafka", "database_url"]) -> str:
@@ -100,3 +105,28 @@ class Settings(Struct, frozen=True, kw_only=True):
 
 def variable(name: str) -> str:
     return f"KENSHIN_{name.upper()}"
+
+
+def unknown_variables(environment: Mapping[str, str] = os.environ) -> list[str]:
+    """A sentence for each `KENSHIN_` variable that is no setting."""
+    known = {variable(name): name for name in Settings.__struct_fields__}
+    sentences = []
+    for name in sorted(environment.keys() - known.keys()):
+        if name.upper().startswith("KENSHIN_") and not name.startswith("KENSHIN_TEST_"):
+            near = get_close_matches(name.lower().removeprefix("kenshin_"), known.values(), n=1)
+            hint = f" Did you mean {variable(near[0])}?" if near else ""
+            sentences.append(f"{name} is not a setting, and has no effect.{hint}")
+    return sentences
+
+
+def _form(annotation: object) -> str:
+    parts = get_args(annotation)
+    if get_origin(annotation) is Literal:
+        return f"one of {', '.join(parts)}"
+    if get_origin(annotation) is not Annotated:
+        return _form(parts[0]) if parts else "true or false"
+    kind, bounds = parts
+    if kind is str:
+        return "at most 200 letters, digits, dots, hyphens and underscores"
+    least = f"above {bounds.gt}" if bounds.ge is None else f"from {bounds.ge}"
+    return f"a {'whole ' * (kind is int)}number {least}" + (f", up to {bounds.le:,.0f}" if bounds.le else "")

@@ -7,6 +7,8 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import TopicAlreadyExistsError, for_code
 
 from consumers.kafka import REQUEST_SECONDS
+from kenshin.kafka import KafkaUnavailable
+from kenshin.kafka_errors import explain
 from kenshin.settings import Settings
 from rating.errors import KenshinError
 from schemas.topics import CHARGES, INPUTS, OUTPUTS
@@ -18,16 +20,25 @@ RETENTION_MS = 35 * 24 * 3600 * 1000
 async def ensure_topics(
     admin: AIOKafkaAdminClient, settings: Settings, topics: Iterable[str] = INPUTS + OUTPUTS
 ) -> None:
-    async with asyncio.timeout(REQUEST_SECONDS):
-        existing = set(await admin.list_topics())
-        missing = [name for topic in topics if (name := settings.topic_prefix + topic) not in existing]
-        if missing and not settings.create_topics:
-            raise KenshinError(
-                f"These topics are missing or not ours to see, and KENSHIN_CREATE_TOPICS is off: {', '.join(missing)}."
-            )
-        if missing:
-            await _create(admin, settings, missing)
-            await _await_leaders(admin, missing)
+    try:
+        async with asyncio.timeout(REQUEST_SECONDS):
+            missing = await missing_topics(admin, settings, topics)
+            if missing and not settings.create_topics:
+                raise KenshinError(
+                    "KENSHIN_CREATE_TOPICS is off, and these topics are missing or hidden from this account: "
+                    f"{', '.join(missing)}."
+                )
+            if missing:
+                await _create(admin, settings, missing)
+                await _await_leaders(admin, missing)
+    except OSError as error:
+        raise KafkaUnavailable(f"Cannot list or create Kafka's topics: {explain(error)}.") from None
+
+
+async def missing_topics(admin: AIOKafkaAdminClient, settings: Settings, topics: Iterable[str]) -> list[str]:
+    """Full names. Asking for a topic by name would make a broker that creates topics on demand create it."""
+    existing = set(await admin.list_topics())
+    return [name for topic in topics if (name := settings.topic_prefix + topic) not in existing]
 
 
 async def _create(admin: AIOKafkaAdminClient, settings: Settings, names: list[str]) -> None:
@@ -37,7 +48,10 @@ async def _create(admin: AIOKafkaAdminClient, settings: Settings, names: list[st
     for name, code, *details in (await admin.create_topics(wanted)).topic_errors:
         if code not in (0, TopicAlreadyExistsError.errno):
             why = (details and details[0]) or for_code(code).__name__
-            raise KenshinError(f"Kafka refused to create the topic {name}: {why.rstrip('.')}. Create it yourself.")
+            raise KenshinError(
+                f"Kafka refused to create the topic {name} ({why.rstrip('.')}), and this account does not see it: "
+                "mend that, or run `kenshin migrate` with an account that may create topics."
+            )
 
 
 def _config(name: str, replicas: int) -> dict[str, str]:

@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager, suppress
 from enum import IntEnum
 from importlib import resources
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
 
 import asyncpg
 
@@ -60,7 +61,7 @@ def columns(rows: Iterable[Sequence[Any]]) -> list[tuple[Any, ...]]:
 async def connect(url: str, timeout_seconds: float | None = None, *, by_key: bool = False) -> AsyncIterator[Db]:
     db = await _open(url, timeout_seconds)
     try:
-        await db.execute(session_settings(timeout_seconds) + (_BY_KEY if by_key else ""))
+        await db.execute(session_settings(timeout_seconds) + (_BY_KEY if by_key else ""), timeout=CONNECT_SECONDS)
         yield db
     finally:
         with suppress(Exception):
@@ -80,22 +81,40 @@ def session_settings(timeout_seconds: float | None) -> str:
 
 async def _open(url: str, timeout_seconds: float | None) -> "asyncpg.Connection[asyncpg.Record]":
     try:
+        _check(url)
         return await asyncpg.connect(
             url,
             timeout=CONNECT_SECONDS,
             command_timeout=timeout_seconds and timeout_seconds + 5,
             server_settings={"application_name": "kenshin"},
         )
-    except (ValueError, IndexError) as error:
+    except FileNotFoundError as error:
+        why = f"a certificate, key or socket that KENSHIN_DATABASE_URL names is missing ({error.strerror})"
+        raise DatabaseUnavailable(f"Cannot connect to PostgreSQL: {why}.") from None
+    except (ValueError, IndexError, OverflowError) as error:
         if isinstance(error, OSError):  # a certificate that does not verify is both
             raise DatabaseUnavailable(f"Cannot connect to PostgreSQL: {error}.") from None
-        # The library's own message may quote part of the password.
-        raise DatabaseUrlInvalid(
-            "KENSHIN_DATABASE_URL is not valid: write it as postgresql://user:password@host:port/database, "
-            "with special characters percent-encoded."
-        ) from None
-    except (OSError, asyncpg.PostgresError, asyncpg.InterfaceError) as error:
+        raise DatabaseUrlInvalid(f"KENSHIN_DATABASE_URL is not valid: {_url_advice(error)}.") from None
+    except (OSError, asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError) as error:
         raise DatabaseUnavailable(f"Cannot connect to PostgreSQL: {str(error) or 'no answer'}.") from None
+
+
+def _check(url: str) -> None:
+    """An unescaped @ / ? or # would make part of a password the host or the database, which errors quote."""
+    parts = urlsplit(url)
+    if "#" in url or not url.count("@") == parts.netloc.count("@") <= 1:
+        raise ValueError
+    if any(int(port) > 65535 for port in re.findall(r":([0-9]+)(?:,|$)", parts.netloc.rpartition("@")[2])):
+        raise ValueError
+
+
+def _url_advice(error: Exception) -> str:
+    """Never the library's own message, which may quote part of the password."""
+    if "root certificate" in str(error):
+        return "its sslmode needs sslrootcert=FILE, the certificate of the server's authority"
+    if "`sslmode`" in str(error):
+        return "sslmode must be disable, allow, prefer, require, verify-ca or verify-full"
+    return "write it as postgresql://user:password@host:port/database, with special characters percent-encoded"
 
 
 async def lock(db: Db, which: Lock) -> None:

@@ -41,8 +41,9 @@ async def add(db: Db, refused: Sequence[tuple[DeadLetter, Headers]]) -> list[tup
     return [letters[row[0], row[1], row[2]] for row in await db.fetch(SQL["add"], *columns(rows))] if rows else []
 
 
-async def between(db: Db, topic: str, partition: int, first: int, end: int) -> list[DeadLetter]:
-    return [StoredLetter.of(row).letter for row in await db.fetch(SQL["between"], topic, partition, first, end)]
+async def within(db: Db, topic: str, partition: int, spans: Sequence[range]) -> list[DeadLetter]:
+    rows = await db.fetch(SQL["within"], topic, partition, *columns((span.start, span.stop) for span in spans))
+    return [StoredLetter.of(row).letter for row in rows]
 
 
 async def page(db: Db, *, state: State | None, reason: str | None, after: int, limit: int) -> list[StoredLetter]:

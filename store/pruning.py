@@ -3,35 +3,74 @@
 A confirmed value takes its provisional one's place at once, so these are only the ones never confirmed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from datetime import date
 
+from rating.gaps import LOOK_BACK_DAYS
 from rating.slots import CONFIRMED, EMPTY, MeterDay, Series
-from rating.timeline import day_date
+from rating.timeline import SLOTS_PER_DAY, day_date
 from store import days, marks, meters
 from store.database import Db, columns, named_queries
 from store.marks import Mark
+from store.meters import Meter
+from store.packing import ENTRY
 
 SQL = named_queries("pruning")
 
+Day = tuple[str, int]
 
-async def prune(db: Db, supply_points: Sequence[str], before: date, dry_run: bool) -> int:
-    """Returns the number of values, in one transaction."""
+
+async def count(db: Db, supply_points: Sequence[str], before: date) -> int:
+    """What `prune` would delete. It takes no lock."""
+    async with db.transaction(isolation="repeatable_read", readonly=True):
+        return sum((await _prunable(db, await meters.load(db, supply_points), before)).values())
+
+
+async def prune(db: Db, supply_points: Sequence[str], before: date) -> int:
+    """Returns the number of values, deleted in one transaction."""
     async with db.transaction():
         await meters.lock(db, supply_points)
-        found = await db.fetch(SQL["prunable_days"], supply_points, before)
-        if found and not dry_run:
-            await _strip(db, [(point, number) for point, number, _ in found])
-    return sum(row[2] for row in found)
+        found = await meters.load(db, supply_points)
+        if prunable := await _prunable(db, found, before):
+            await _strip_days(db, list(prunable))
+            await _strip_recent(db, found, prunable)
+            await marks.add(db, (Mark(point, day_date(number)) for point, number in prunable))
+    return sum(prunable.values())
 
 
-async def _strip(db: Db, wanted: list[tuple[str, int]]) -> None:
-    stored = await days.load(db, wanted)
-    kept = [(p, n, MeterDay(_confirmed(stored[p][n].wh), _confirmed(stored[p][n].varh))) for p, n in wanted]
+async def _prunable(db: Db, found: Sequence[Meter], before: date) -> dict[Day, int]:
+    """The number of provisional values on each day that may lose them, wherever they are stored."""
+    recent = [
+        (meter.supply_point, slot // SLOTS_PER_DAY)
+        for meter in found
+        for slot, stamp, *_ in ENTRY.iter_unpack(meter.recent)
+        if stamp < CONFIRMED
+    ]
+    points = [meter.supply_point for meter in found]
+    rows = await db.fetch(SQL["prunable_days"], points, before, LOOK_BACK_DAYS, *(columns(recent) or ([], [])))
+    return {(point, number): values for point, number, values in rows}
+
+
+async def _strip_days(db: Db, wanted: list[Day]) -> None:
+    kept = [
+        (point, number, MeterDay(_confirmed(day.wh), _confirmed(day.varh)))
+        for point, stored in (await days.load(db, wanted)).items()
+        for number, day in stored.items()
+    ]
     await days.save(db, [day for day in kept if day[2] != MeterDay()])
     if emptied := [(point, number) for point, number, day in kept if day == MeterDay()]:
         await db.execute(SQL["delete"], *columns(emptied))
-    await marks.add(db, (Mark(point, day_date(number)) for point, number in wanted))
+
+
+async def _strip_recent(db: Db, found: Sequence[Meter], wanted: Container[Day]) -> None:
+    for meter in found:
+        kept = b"".join(
+            ENTRY.pack(*entry)
+            for entry in ENTRY.iter_unpack(meter.recent)
+            if entry[1] >= CONFIRMED or (meter.supply_point, entry[0] // SLOTS_PER_DAY) not in wanted
+        )
+        if kept != meter.recent:
+            await db.execute(SQL["set_recent"], meter.supply_point, kept)
 
 
 def _confirmed(series: Series) -> Series:

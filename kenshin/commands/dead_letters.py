@@ -19,6 +19,7 @@ from store.dead_letters import State, StoredLetter
 app = typer.Typer(no_args_is_help=True)
 
 PAGE = 100
+SHOWN_BYTES = 1024
 
 Ids = Annotated[list[int] | None, typer.Argument(help="Ids from `kenshin dead-letters list`.", show_default=False)]
 Reason = Annotated[str | None, typer.Option(help="Only those with this reason code.", show_default=False)]
@@ -56,25 +57,43 @@ def show(
     elif json:
         print_json_lines([_summary(stored) | {"key": stored.letter.key, "value": stored.letter.value}])
     else:
-        for name, shown in (_summary(stored) | {"key": stored.letter.key, "headers": stored.headers}).items():
-            print(f"{name:11}{shown}")
-        for start in range(0, min(len(value), 2048), 16):
-            part = value[start : start + 16]
-            print(f"{start:08x}   {part.hex(' '):48}  {''.join(chr(b) if 32 <= b < 127 else '.' for b in part)}")
+        _print_letter(stored)
 
 
 @app.command()
-def replay(ids: Ids = None, reason: Reason = None, every: Every = False) -> None:
+def replay(
+    ids: Ids = None,
+    reason: Reason = None,
+    every: Every = False,
+    wait: Annotated[bool, typer.Option("--wait", help="Return once all that follows is published.")] = False,
+) -> None:
     """Publish records to their topic again, once what refused them is mended. One refused again is a new letter."""
-    count = asyncio.run(_replay(Settings.from_environment(), ids, reason, every))
-    print(f"Replayed {count:,}.")
+    _require_choice(ids, reason, every)
+    asyncio.run(_replay(Settings.from_environment(), ids, reason, wait))
 
 
 @app.command()
 def dismiss(ids: Ids = None, reason: Reason = None, every: Every = False) -> None:
     """Close dead letters without replaying them. Their bytes are kept."""
-    count = asyncio.run(_dismiss(Settings.from_environment(), ids, reason, every))
+    _require_choice(ids, reason, every)
+    count = asyncio.run(_dismiss(Settings.from_environment(), ids, reason))
     print(f"Dismissed {count:,}.")
+
+
+def _print_letter(stored: StoredLetter) -> None:
+    key, value = stored.letter.key, stored.letter.value or b""
+    headers = ", ".join(f"{name!r}: {_shortened(content)}" for name, content in stored.headers) or "none"
+    for name, shown in (_summary(stored) | {"key": _shortened(key), "headers": headers}).items():
+        print(f"{name:12}{shown}")
+    for start in range(0, min(len(value), SHOWN_BYTES), 16):
+        part = value[start : start + 16]
+        print(f"{start:08x}    {part.hex(' '):48}  {''.join(chr(b) if 32 <= b < 127 else '.' for b in part)}")
+    if len(value) > SHOWN_BYTES:
+        print(f"And {len(value) - SHOWN_BYTES:,} more bytes: --raw writes them all.")
+
+
+def _shortened(content: bytes | None) -> str:
+    return "none" if content is None else repr(content[:100])[1:] + "..." * (len(content) > 100)
 
 
 def _summary(stored: StoredLetter) -> dict[str, object]:
@@ -89,13 +108,19 @@ def _row(stored: StoredLetter) -> list[object]:
 
 
 async def _each(db: Db, state: State | None, reason: str | None) -> AsyncIterator[StoredLetter]:
+    async for page in _pages(db, state, reason):
+        for stored in page:
+            yield stored
+
+
+async def _pages(db: Db, state: State | None, reason: str | None) -> AsyncIterator[list[StoredLetter]]:
     """Only those there at the start, so that a replay never meets its own refusals."""
     after, last = 0, await dead_letters.last_id(db)
-    while page := await dead_letters.page(db, state=state, reason=reason, after=after, limit=PAGE):
-        for stored in page:
-            if stored.id > last:
-                return
-            yield stored
+    while True:
+        found = await dead_letters.page(db, state=state, reason=reason, after=after, limit=PAGE)
+        if not (page := [stored for stored in found if stored.id <= last]):
+            return
+        yield page
         after = page[-1].id
 
 
@@ -111,30 +136,42 @@ async def _one(settings: Settings, letter_id: int) -> StoredLetter:
         return (await _named(db, [letter_id]))[0]
 
 
-async def _chosen(db: Db, ids: list[int] | None, reason: str | None, every: bool) -> AsyncIterator[StoredLetter]:
-    if bool(ids) == bool(reason or every):
+def _require_choice(ids: list[int] | None, reason: str | None, every: bool) -> None:
+    if bool(ids) == bool(reason or every) or reason == "":
         raise KenshinError("Name the dead letters either by their ids, or with --reason or --all.")
-    for stored in await _named(db, ids or []):
-        yield stored
-    if not ids:
-        async for stored in _each(db, "open", reason):
-            yield stored
 
 
-async def _dismiss(settings: Settings, ids: list[int] | None, reason: str | None, every: bool) -> int:
+async def _chosen(db: Db, ids: list[int] | None, reason: str | None) -> AsyncIterator[list[StoredLetter]]:
+    if ids:
+        yield await _named(db, ids)
+    else:
+        async for page in _pages(db, "open", reason):
+            yield page
+
+
+async def _dismiss(settings: Settings, ids: list[int] | None, reason: str | None) -> int:
     async with connected(settings) as db:
-        chosen = [stored.id async for stored in _chosen(db, ids, reason, every)]
+        chosen = [stored.id async for page in _chosen(db, ids, reason) for stored in page if stored.state == "open"]
         await dead_letters.set_state(db, chosen, "dismissed")
     return len(chosen)
 
 
-async def _replay(settings: Settings, ids: list[int] | None, reason: str | None, every: bool) -> int:
-    from kenshin.publishing import replayer  # aiokafka is slow to import
+async def _replay(settings: Settings, ids: list[int] | None, reason: str | None, wait: bool) -> None:
+    from kenshin.publishing import publisher  # aiokafka is slow to import
 
-    count = 0
-    async with connected(settings) as db, replayer(settings) as send_again:
-        async for stored in _chosen(db, ids, reason, every):
-            await send_again(stored)
-            await dead_letters.set_state(db, [stored.id], "replayed")
-            count += 1
-    return count
+    count, too_large = 0, set[int]()
+    async with connected(settings) as db, publisher(settings) as out:
+        async for page in _chosen(db, ids, reason):
+            taken = [stored.id for stored in await out.replay(page)]
+            await dead_letters.set_state(db, taken, "replayed")
+            count += len(taken)
+            too_large |= {stored.id for stored in page}.difference(taken)
+        print(f"Replayed {count:,}.", flush=True)
+        refused = await out.wait() if wait else []
+    problems = []
+    if too_large:
+        problems.append(f"Too large to publish, so only to be dismissed: {', '.join(map(str, sorted(too_large)))}.")
+    if refused:
+        problems.append(f"The service refused {len(refused):,} again: see `kenshin dead-letters list`.")
+    if problems:
+        raise KenshinError(" ".join(problems))

@@ -4,10 +4,11 @@ import asyncpg
 
 from kenshin import kafka
 from kenshin.logs import quieten_libraries
+from kenshin.querying import reached
 from kenshin.settings import Settings
 from kenshin.topic_setup import ensure_topics
 from rating.errors import KenshinError
-from store import database, migrate
+from store import migrate
 
 
 def command() -> None:
@@ -20,12 +21,12 @@ def command() -> None:
 
 
 async def _migrate(settings: Settings) -> None:
-    async with database.connect(settings.required("database_url")) as db:
+    async with reached(settings, patient=True) as db:
         try:
             applied = await migrate.migrate(db)
         except asyncpg.PostgresError as error:
-            raise KenshinError(f"The migration failed and changed nothing: {error}.") from None
-        print(f"The database is {'now' if applied else 'already'} at version {await migrate.version(db)}.")
+            raise KenshinError(f"The migration failed and changed nothing: {error.args[0]}.") from None
+        print(f"The database is {'now' if applied else 'already'} at version {await migrate.version(db)}.", flush=True)
     if settings.kafka:
         async with kafka.admin_client(settings) as admin:
             await ensure_topics(admin, settings)

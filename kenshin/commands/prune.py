@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from kenshin.querying import connected
+from kenshin.querying import connected, steps_of_supply_points
 from kenshin.settings import Settings
 from rating.timeline import japan_date
-from store import meters, pruning
+from store import pruning
 
 STEP = 50
 
@@ -18,17 +18,15 @@ def command(
 ) -> None:
     """Delete old provisional values that were never confirmed. No charge changes.
 
-    Values in a period that is not billed yet, or near an agreement to fill gaps, are kept.
+    Only those of billed periods go, and none from which gaps are filled, or may yet be.
     """
     before = japan_date(datetime.now(UTC)) - timedelta(days=older_than_days)
     count = asyncio.run(_prune(Settings.from_environment(), before, dry_run))
-    print(f"{'Would delete' if dry_run else 'Deleted'} {count:,} provisional values from before {before}.")
+    values = f"{count:,} provisional value{'s' * (count != 1)}"
+    print(f"{'Would delete' if dry_run else 'Deleted'} {values} from before {before}.")
 
 
 async def _prune(settings: Settings, before: date, dry_run: bool) -> int:
-    count, after = 0, ""
+    step = pruning.count if dry_run else pruning.prune
     async with connected(settings) as db:
-        while points := await meters.supply_points_after(db, after, STEP):
-            count += await pruning.prune(db, points, before, dry_run)
-            after = points[-1]
-    return count
+        return sum([await step(db, points, before) async for points in steps_of_supply_points(db, STEP)])

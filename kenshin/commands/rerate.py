@@ -4,38 +4,67 @@ from typing import Annotated
 
 import typer
 
-from kenshin.filters import ContractOption
-from kenshin.querying import connected, supply_point_of
+from kenshin.filters import ContractOption, SupplyPointOption
+from kenshin.querying import chosen_supply_point, connected, steps_of_supply_points
 from kenshin.settings import Settings
 from rating.errors import KenshinError
+from rating.events import PriceList
 from rating.influence import EVERY_DAY
 from rating.results import Cause
-from store import marks, meters, sweeps
-from store.database import Lock, lock
-from store.marks import Mark
+from store import audit, facts, marks, meters, sweeps
+from store.database import Db, Lock, lock
+from store.marks import DatedCause, Mark
+
+STEP = 200
 
 
 def command(
     contract: ContractOption = None,
+    supply_point: SupplyPointOption = None,
     plan: Annotated[str | None, typer.Option(help="Only contracts on this plan.", show_default=False)] = None,
-    every: Annotated[bool, typer.Option("--all", help="Every contract.")] = False,
+    every: Annotated[bool, typer.Option("--all", help="Every supply point.")] = False,
 ) -> None:
     """Have the workers rate contracts again from their first day, and count their rolling usage afresh.
 
     Only a charge that comes out differently gets a revision. New events never need this; a corrected rule does.
     """
-    if [contract is not None, plan is not None, every].count(True) != 1:
-        raise KenshinError("Give one of --contract, --plan and --all.")
-    asyncio.run(_rerate(Settings.from_environment(), contract, plan))
-    print("Asked. `kenshin status` shows how far the workers are.")
+    if [contract is not None, supply_point is not None, plan is not None, every].count(True) != 1:
+        raise KenshinError("Give one of --contract, --supply-point, --plan and --all.")
+    asyncio.run(_rerate(Settings.from_environment(), contract, supply_point, plan))
+    print("The workers will rate it again. `kenshin status` shows how far they are.")
 
 
-async def _rerate(settings: Settings, contract: str | None, plan: str | None) -> None:
-    causes = [(EVERY_DAY, Cause("rerate", contract or plan or "all", datetime.now(UTC)))]
-    async with connected(settings) as db, db.transaction():
-        await lock(db, Lock.ROUTING)
-        if contract is None:
-            await sweeps.start(db, plan, EVERY_DAY, causes)
+async def _rerate(settings: Settings, contract: str | None, point: str | None, plan: str | None) -> None:
+    causes = [(EVERY_DAY, Cause("rerate", contract or point or plan or "all", datetime.now(UTC)))]
+    async with connected(settings) as db:
+        if only := await chosen_supply_point(db, contract, point):
+            await _restore_amounts(db, [only])
+            await _mark(db, [only], causes)
         else:
-            await meters.lock(db, [point := await supply_point_of(db, contract)])
-            await marks.add(db, [Mark(point, EVERY_DAY, causes)])
+            await _sweep(db, plan, causes)
+
+
+async def _sweep(db: Db, plan: str | None, causes: list[DatedCause]) -> None:
+    if plan is not None and plan not in {fact.plan for fact in await facts.prices(db) if isinstance(fact, PriceList)}:
+        raise KenshinError(f"There is no price list for the plan {plan!r}.")
+    async for points in steps_of_supply_points(db, STEP):
+        await _restore_amounts(db, points)
+        if plan is None:  # a sweep reaches only contracts
+            await _mark(db, await audit.without_contract(db, points), causes)
+    async with db.transaction():
+        await lock(db, Lock.ROUTING)
+        await sweeps.start(db, plan, EVERY_DAY, causes)
+
+
+async def _restore_amounts(db: Db, points: list[str]) -> None:
+    """A revision's delta is taken against the stored total, which must therefore be the one that readers have."""
+    if altered := await audit.altered_charges(db, points):
+        async with db.transaction():
+            await meters.lock(db, (one.supply_point for one in altered))
+            await audit.restore_amounts(db, altered)
+
+
+async def _mark(db: Db, points: list[str], causes: list[DatedCause]) -> None:
+    async with db.transaction():
+        await meters.lock(db, points)
+        await marks.add(db, [Mark(point, EVERY_DAY, causes) for point in points])

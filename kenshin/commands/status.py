@@ -1,23 +1,31 @@
 import asyncio
 from collections.abc import Iterator
+from contextlib import AsyncExitStack, suppress
+from time import monotonic
 from typing import Literal
 
 import typer
-from aiokafka.errors import KafkaError
 from msgspec import Struct
 
+from consumers.kafka import REQUEST_SECONDS
 from kenshin import kafka
+from kenshin.kafka_errors import explain
 from kenshin.logs import quieten_libraries
 from kenshin.output import JsonFlag, print_json_lines, print_table
 from kenshin.querying import connected
 from kenshin.settings import Settings
-from rating.errors import KenshinError
-from schemas.topics import INPUTS
+from kenshin.topic_setup import missing_topics
+from rating.errors import KenshinError, Refused
+from schemas.framing import confluent_prefix
+from schemas.registry import Registry
+from schemas.topics import INPUTS, OUTPUTS
 from store import overview, positions
+from store.database import DatabaseUnavailable, Db
 from store.overview import Backlog
 from store.positions import Offsets
 
 LATE_SECONDS = 300
+STALL_SECONDS = 5
 LARGE_LAG = 1_000_000
 
 
@@ -35,7 +43,7 @@ def command(json: JsonFlag = False) -> None:
     quieten_libraries()
     settings = Settings.from_environment()
     settings.required("database_url")
-    checks = asyncio.run(_check(settings))
+    checks = asyncio.run(check_all(settings))
     states = {check.state for check in checks}
     if json:
         print_json_lines(checks)
@@ -48,20 +56,22 @@ def command(json: JsonFlag = False) -> None:
     raise typer.Exit(1 if "failing" in states else 0)
 
 
-async def _check(settings: Settings) -> list[Check]:
-    broker, ends = await _check_kafka(settings)
+async def check_all(settings: Settings) -> list[Check]:
+    (broker, ends), registry = await asyncio.gather(_check_kafka(settings), _check_registry(settings))
     try:
         async with connected(settings) as db:
-            workers, backlog = await overview.workers(db), await overview.backlog(db)
-            recorded = await positions.load(db)
+            workers = len(await overview.workers(db))
+            lag = [await _check_lag(db, ends, watch=workers > 0)] if ends else []
+            backlog = await overview.backlog(db)
     except KenshinError as error:
-        return [broker, Check("database", "failing", str(error), "Check the server and KENSHIN_DATABASE_URL.")]
-    lag = sum(max(end - recorded.get(partition, 0), 0) for partition, end in ends.items())
+        advice = "Check the server and KENSHIN_DATABASE_URL." if isinstance(error, DatabaseUnavailable) else ""
+        return [broker, *registry, Check("database", "failing", str(error), advice)]
     return [
         broker,
+        *registry,
         Check("database", "ok", "Connected."),
-        _judge("workers", not workers, "failing", f"{len(workers)} running.", "Run `kenshin run`, or read its log."),
-        *([_judge_lag(lag)] if ends else []),
+        _judge("workers", not workers, "failing", f"{workers} running.", "Run `kenshin run`, or read its log."),
+        *lag,
         *_judge_backlog(backlog),
     ]
 
@@ -69,33 +79,62 @@ async def _check(settings: Settings) -> list[Check]:
 async def _check_kafka(settings: Settings) -> tuple[Check, Offsets]:
     try:
         async with kafka.admin_client(settings) as admin, kafka.log_reader(settings, admin) as logs:
+            if missing := await asyncio.wait_for(missing_topics(admin, settings, INPUTS + OUTPUTS), REQUEST_SECONDS):
+                finding = f"Topics missing or hidden from this account: {', '.join(missing)}."
+                return Check("kafka", "failing", finding, "Check KENSHIN_TOPIC_PREFIX, or run `kenshin migrate`."), {}
             return Check("kafka", "ok", "Connected."), logs.prefix.offsets(await logs.ends(INPUTS))
+    except (KenshinError, OSError) as error:
+        finding = str(error) if isinstance(error, KenshinError) else f"Kafka failed: {explain(error)}."
+        return Check("kafka", "failing", finding, "Check the brokers and the KENSHIN_KAFKA settings."), {}
+
+
+async def _check_registry(settings: Settings) -> list[Check]:
+    if not settings.schema_registry_url:
+        return []
+    try:
+        with suppress(Refused):  # that it has no such schema is an answer too
+            async with AsyncExitStack() as stack:
+                registry = Registry(settings.schema_registry_url)
+                stack.push_async_callback(registry.close)
+                await registry.schema(confluent_prefix(1))
     except KenshinError as error:
-        return Check("kafka", "failing", str(error), "Check the brokers and KENSHIN_KAFKA."), {}
-    except (KafkaError, OSError) as error:
-        return Check("kafka", "failing", f"{error!r}", "Check that the topics exist: `kenshin migrate`."), {}
+        return [Check("registry", "failing", str(error), "Check the registry and KENSHIN_SCHEMA_REGISTRY_URL.")]
+    return [Check("registry", "ok", "Connected.")]
+
+
+async def _check_lag(db: Db, ends: Offsets, watch: bool) -> Check:
+    """A worker that keeps failing on one record still checks in, so see whether the unread ones get fewer."""
+    lag, deadline = await _unread(db, ends), monotonic() + STALL_SECONDS
+    finding = f"{_counted(lag, 'record')} unread."
+    while watch and lag and await _unread(db, ends) == lag:
+        if monotonic() > deadline:
+            finding += f" None was read in {STALL_SECONDS} s."
+            return Check("lag", "failing", finding, "Unless workers are just starting or stopping, read their logs.")
+        await asyncio.sleep(0.1)
+    return _judge("lag", lag > LARGE_LAG, "attention", finding, "If it keeps growing, add workers.")
+
+
+async def _unread(db: Db, ends: Offsets) -> int:
+    recorded = await positions.load(db)
+    return sum(max(end - recorded.get(partition, 0), 0) for partition, end in ends.items())
 
 
 def _judge(name: str, is_bad: bool, state: Literal["attention", "failing"], finding: str, advice: str) -> Check:
     return Check(name, state, finding, advice) if is_bad else Check(name, "ok", finding)
 
 
-def _judge_lag(lag: int) -> Check:
-    return _judge("lag", lag > LARGE_LAG, "attention", f"{lag:,} records unread.", "If it keeps growing, add workers.")
-
-
 def _judge_backlog(backlog: Backlog) -> Iterator[Check]:
     yield _judge("gaps", backlog.gaps > 0, "failing", f"{backlog.gaps} open.", "See `kenshin offsets list`.")
-    waiting = _waiting(backlog.marks, "supply points", backlog.oldest_mark_seconds)
+    waiting = _waiting(backlog.marks, "supply point", backlog.oldest_mark_seconds)
     if backlog.catching_up:
         yield Check("rating", "attention", waiting, "Nothing: it waits until the restored database has caught up.")
     else:
-        sweeping = f" {backlog.sweeps} price changes are under way." if backlog.sweeps else ""
+        sweeping = f" {_counted(backlog.sweeps, 'sweep')} of contracts under way." if backlog.sweeps else ""
         yield _judge(
             "rating", backlog.oldest_mark_seconds > LATE_SECONDS, "attention", waiting + sweeping, "Add workers."
         )
     is_stuck = backlog.oldest_outbox_seconds > LATE_SECONDS
-    waiting = _waiting(backlog.outbox, "records", backlog.oldest_outbox_seconds)
+    waiting = _waiting(backlog.outbox, "record", backlog.oldest_outbox_seconds)
     yield _judge("outbox", is_stuck, "failing", waiting, "Check that the workers may write to the output topics.")
     yield _judge("holds", backlog.holds > 0, "attention", f"{backlog.holds:,} held.", "See `kenshin holds`.")
     letters = backlog.dead_letters
@@ -103,4 +142,8 @@ def _judge_backlog(backlog: Backlog) -> Iterator[Check]:
 
 
 def _waiting(count: int, what: str, seconds: float) -> str:
-    return f"{count:,} {what} waiting, the oldest for {seconds:,.0f} s." if count else "Nothing waiting."
+    return f"{_counted(count, what)} waiting, the oldest for {seconds:,.0f} s." if count else "Nothing waiting."
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,12 +1,16 @@
 import asyncio
+from collections import Counter
 
 import typer
+from msgspec import structs
 
-from consumers.verifying import Progress, differences
+from consumers.verifying import BEYOND_RATING, Progress, differences
+from kenshin import logs
 from kenshin.filters import ContractOption, SupplyPointOption
 from kenshin.output import JsonFlag, note, print_json_lines
-from kenshin.querying import connected, supply_point_of
+from kenshin.querying import chosen_supply_point, connected
 from kenshin.settings import Settings
+from rating.errors import KenshinError
 from schemas.reference import load_reference
 
 
@@ -14,26 +18,36 @@ def command(contract: ContractOption = None, supply_point: SupplyPointOption = N
     """Rate everything again from the stored facts, and report any difference from the rolling usage, the holds or
     the published charges. Changes nothing, and exits 1 if there is a difference.
     """
-    progress = Progress()
-    count = asyncio.run(_verify(Settings.from_environment(), contract, supply_point, json, progress))
-    waiting = f" {progress.waiting:,} more are waiting to be rated, and were passed over." if progress.waiting else ""
-    verdict = (
-        f"{count:,} differences. `kenshin rerate` mends them, and publishes the revisions."
-        if count
-        else "no difference."
-    )
-    (note if json else print)(f"Checked {progress.checked:,} supply points: {verdict}{waiting}")
-    raise typer.Exit(1 if count else 0)
+    if contract is not None and supply_point is not None:
+        raise KenshinError("Give --contract or --supply-point, not both.")
+    settings, progress = Settings.from_environment(), Progress()
+    logs.configure(structs.replace(settings, log_level="error"))
+    found = asyncio.run(_verify(settings, contract, supply_point, json, progress))
+    checked = f"Checked {progress.checked:,} supply point{'s' * (progress.checked != 1)}"
+    waiting = f" Passed over, because they are waiting to be rated: {progress.waiting:,}." if progress.waiting else ""
+    (note if json else print)(f"{checked}: {_verdict(found)}{waiting}")
+    raise typer.Exit(1 if found else 0)
 
 
-async def _verify(settings: Settings, contract: str | None, point: str | None, json: bool, progress: Progress) -> int:
-    count = 0
+def _verdict(found: Counter[str]) -> str:
+    if not found:
+        return "no difference."
+    count = f"{found.total():,} difference{'s' * (found.total() != 1)}."
+    if found.keys() & BEYOND_RATING:
+        return f"{count} Mend values and revisions as each line says, before any `kenshin rerate`."
+    return f"{count} `kenshin rerate` mends this, and publishes a revision for any charge that changes."
+
+
+async def _verify(
+    settings: Settings, contract: str | None, point: str | None, json: bool, progress: Progress
+) -> Counter[str]:
+    found = Counter[str]()
     async with connected(settings) as db:
-        only = await supply_point_of(db, contract) if contract else point
+        only = await chosen_supply_point(db, contract, point)
         async for difference in differences(db, load_reference(settings.terms_path), progress, only):
-            count += 1
+            found[difference.subject] += 1
             if json:
                 print_json_lines([difference])
             else:
                 print(f"{difference.supply_point}  {difference.subject}: {difference.message}")
-    return count
+    return found

@@ -5,9 +5,11 @@ SELECT * FROM unnest(
 )
 ON CONFLICT DO NOTHING RETURNING topic, partition, "offset";
 
--- name: between
-SELECT *, coalesce(octet_length(value), 0) AS size FROM dead_letters
-WHERE topic = $1 AND partition = $2 AND "offset" >= $3 AND "offset" < $4 ORDER BY "offset";
+-- name: within
+SELECT d.*, coalesce(octet_length(value), 0) AS size
+FROM unnest($3::bigint[], $4::bigint[]) AS span (first, "end")
+JOIN dead_letters d ON topic = $1 AND partition = $2 AND "offset" >= span.first AND "offset" < span."end"
+ORDER BY "offset";
 
 -- name: page
 SELECT *, coalesce(octet_length(value), 0) AS size FROM dead_letters
