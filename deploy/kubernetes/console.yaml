@@ -1,0 +1,74 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: kenshin-console
+spec:
+  replicas: 2
+  selector:
+    matchLabels: {app.kubernetes.io/name: kenshin, app.kubernetes.io/component: console}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/name: kenshin, app.kubernetes.io/component: console}
+    spec:
+      automountServiceAccountToken: false
+      # A Service named kenshin-console would otherwise set KENSHIN_CONSOLE_PORT to a URL.
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: 30
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: console
+          image: kenshin
+          args: [serve]
+          envFrom:
+            - configMapRef: {name: kenshin-settings}
+          env:
+            - name: KENSHIN_DATABASE_URL
+              valueFrom: {secretKeyRef: {name: kenshin-console, key: KENSHIN_DATABASE_URL}}
+            - name: KENSHIN_CONSOLE_TOKEN
+              valueFrom: {secretKeyRef: {name: kenshin-console, key: KENSHIN_CONSOLE_TOKEN}}
+          ports:
+            - {name: http, containerPort: 8080}
+          startupProbe:
+            httpGet: {path: /livez, port: http}
+            periodSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: {path: /livez, port: http}
+            periodSeconds: 15
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: {path: /readyz, port: http}
+            periodSeconds: 10
+            timeoutSeconds: 5
+          resources:
+            requests: {cpu: 100m, memory: 256Mi}
+            limits: {memory: 512Mi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: tmp, mountPath: /tmp}
+            - {name: tls, mountPath: /etc/kenshin/tls, readOnly: true}
+            - {name: terms, mountPath: /etc/kenshin/terms, readOnly: true}
+      volumes:
+        - name: tmp
+          emptyDir: {}
+        - name: tls
+          secret: {secretName: kenshin-tls, optional: true}
+        - name: terms
+          configMap: {name: kenshin-terms, optional: true}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: kenshin-console
+spec:
+  selector: {app.kubernetes.io/name: kenshin, app.kubernetes.io/component: console}
+  ports:
+    - {name: http, port: 80, targetPort: http}

@@ -1,0 +1,179 @@
+"""No container engine is needed: the files are checked against their schemas and against the program."""
+
+import json
+import re
+import shutil
+import subprocess
+import tomllib
+from importlib import resources
+from pathlib import Path
+
+import jsonschema
+import kubernetes_validate
+import pytest
+import yaml
+
+from consumers import metrics
+from kenshin.cli import COMMANDS
+from kenshin.console.app import probes
+from kenshin.health import Health
+from kenshin.kafka import client_options
+from kenshin.settings import Settings, unknown_variables
+
+ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "deploy"
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
+IMAGE_VARIABLES = dict(re.findall(r"(KENSHIN_\w+)=(\S+)", DOCKERFILE))
+COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())
+KUSTOMIZATION = yaml.safe_load((DEPLOY / "kubernetes/kustomization.yaml").read_text())
+OBJECTS = [
+    o for name in KUSTOMIZATION["resources"] for o in yaml.safe_load_all((DEPLOY / "kubernetes" / name).read_text())
+]
+PODS = {o["metadata"]["name"]: o["spec"]["template"] for o in OBJECTS if "template" in o["spec"]}
+RULES = yaml.safe_load((DEPLOY / "prometheus/alerts.yaml").read_text())["groups"][0]["rules"]
+PANELS = json.loads((DEPLOY / "grafana/dashboard.json").read_text())["panels"]
+QUERIES = [target["expr"] for panel in PANELS for target in panel["targets"]]
+
+
+def tool(name, *arguments):
+    if not shutil.which(name):
+        pytest.skip(f"{name} is not installed.")
+    done = subprocess.run([name, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def settings_for(command, variables):
+    """What a container of the image would have, which must be all that its command needs."""
+    variables = IMAGE_VARIABLES | variables
+    assert command in COMMANDS["Operations"]
+    assert unknown_variables(variables) == []
+    settings = Settings.from_environment(variables)
+    settings.required("database_url")
+    assert settings.console_token if command == "serve" else client_options(settings)
+    return settings
+
+
+def is_served(command, settings, port, path):
+    if command == "serve":
+        paths = [route.path for route in probes.routes]
+        return (settings.console_host, settings.console_port) == ("0.0.0.0", port) and path in paths
+    return (settings.health_host, settings.health_port) == ("0.0.0.0", port) and Health().answer(path)[0] != 404
+
+
+def metric_names():
+    suffixes = {"counter": ["_total"], "gauge": [""], "histogram": ["_bucket", "_sum", "_count"]}
+    families = [f for m in vars(metrics).values() if hasattr(m, "describe") and not callable(m) for f in m.describe()]
+    return {family.name + suffix for family in families for suffix in suffixes[family.type]}
+
+
+def test_the_image_has_locked_packages_without_the_local_stack_and_does_not_run_as_root():
+    syncs = re.findall(r"RUN uv sync (.*)", DOCKERFILE)
+    assert syncs
+    assert all("--locked --no-dev" in options and "extra" not in options for options in syncs)
+    assert re.findall(r"^USER (.*)", DOCKERFILE, re.MULTILINE) == ["10001:10001"]
+    assert json.loads(re.search(r"ENTRYPOINT (.*)", DOCKERFILE)[1]) == list(PROJECT["project"]["scripts"])
+
+
+def test_the_build_context_is_what_the_wheel_needs_and_no_more():
+    lines = (ROOT / ".dockerignore").read_text().splitlines()
+    packages = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    assert "*" in lines
+    assert {line[1:] for line in lines if line[0] == "!"} == {
+        *packages,
+        "LICENSE",
+        "README.md",
+        "pyproject.toml",
+        "uv.lock",
+    }
+
+
+def test_every_file_names_this_release():
+    texts = [DOCKERFILE, (DEPLOY / "compose.yaml").read_text(), (ROOT / "docs/deploy.md").read_text()]
+    tags = {tag for text in texts for tag in re.findall(r"kenshin:(\d\S+)", text)}
+    assert tags | {KUSTOMIZATION["images"][0]["newTag"]} == {PROJECT["project"]["version"]}
+
+
+def test_the_compose_file_fits_the_specification():
+    schema = resources.files("check_jsonschema").joinpath("builtin_schemas/vendor/compose-spec.json")
+    jsonschema.validate(COMPOSE, json.loads(schema.read_bytes()))
+
+
+def test_compose_has_no_default_secret_and_publishes_only_on_loopback():
+    services = COMPOSE["services"].values()
+    secrets = [v for s in services for name, v in s["environment"].items() if re.search("PASSWORD|TOKEN", name)]
+    assert secrets
+    assert all(re.fullmatch(r"\$\{\w+:\?.+\}", secret) for secret in secrets)
+    assert [port for service in services for port in service.get("ports", [])] == ["127.0.0.1:8080:8080"]
+
+
+@pytest.mark.parametrize("name", ["migrate", "worker", "console"])
+def test_a_compose_service_has_real_settings_and_a_real_health_check(name):
+    service = COMPOSE["services"][name]
+    [command] = service["command"]
+    settings = settings_for(command, service["environment"])
+    assert int(service["stop_grace_period"].removesuffix("s")) > settings.shutdown_seconds
+    if command != "migrate":
+        port, path = re.search(r":(\d+)(/\w+)", service["healthcheck"]["test"][-1]).groups()
+        assert is_served(command, settings, int(port), path)
+
+
+@pytest.mark.parametrize("manifest", OBJECTS, ids=lambda o: f"{o['kind']}/{o['metadata']['name']}")
+def test_a_manifest_fits_its_schema_and_selects_pods_that_exist(manifest):
+    kubernetes_validate.validate(manifest, "1.31", strict=True)
+    if selector := manifest["spec"].get("selector"):
+        assert selector.get("matchLabels", selector) == PODS[manifest["metadata"]["name"]]["metadata"]["labels"]
+
+
+@pytest.mark.parametrize("name", PODS)
+def test_a_pod_has_real_settings_real_probes_and_no_privileges(name):
+    pod = PODS[name]["spec"]
+    [container] = pod["containers"]
+    [command] = container["args"]
+    shared = dict(literal.split("=") for literal in KUSTOMIZATION["configMapGenerator"][0]["literals"])
+    settings = settings_for(command, shared | {one["name"]: one.get("value", "secret") for one in container["env"]})
+    assert settings.create_topics == (command == "migrate")
+    assert settings.terms_dir in [mount["mountPath"] for mount in container["volumeMounts"]]
+    assert pod["terminationGracePeriodSeconds"] > settings.shutdown_seconds
+    assert (pod["enableServiceLinks"], pod["securityContext"]["runAsNonRoot"]) == (False, True)
+    assert container["securityContext"]["readOnlyRootFilesystem"]
+    ports = {port["name"]: port["containerPort"] for port in container.get("ports", [])}
+    for probe in () if command == "migrate" else ("startupProbe", "livenessProbe", "readinessProbe"):
+        request = container[probe]["httpGet"]
+        assert is_served(command, settings, ports[request["port"]], request["path"])
+
+
+def test_the_kustomization_builds_and_reaches_every_pod():
+    built = list(yaml.safe_load_all(tool("kubectl", "kustomize", DEPLOY / "kubernetes")))
+    [settings] = [one["metadata"]["name"] for one in built if one["kind"] == "ConfigMap"]
+    containers = [
+        one["spec"]["template"]["spec"]["containers"][0] for one in built if "template" in one.get("spec", {})
+    ]
+    image = "{newName}:{newTag}".format(**KUSTOMIZATION["images"][0])
+    assert [(c["image"], c["envFrom"][0]["configMapRef"]["name"]) for c in containers] == [(image, settings)] * 3
+
+
+def test_promtool_accepts_the_rules_and_each_fires_when_it_should():
+    tests = DEPLOY / "prometheus/alerts.test.yaml"
+    assert set(re.findall(r"alertname: (\w+)", tests.read_text())) == {rule["alert"] for rule in RULES}
+    tool("promtool", "check", "rules", DEPLOY / "prometheus/alerts.yaml")
+    tool("promtool", "test", "rules", tests)
+
+
+def test_the_dashboards_queries_are_valid(tmp_path):
+    rules = [{"record": f"q{n}", "expr": query.replace("$__rate_interval", "5m")} for n, query in enumerate(QUERIES)]
+    (tmp_path / "rules.yaml").write_text(yaml.safe_dump({"groups": [{"name": "dashboard", "rules": rules}]}))
+    tool("promtool", "check", "rules", tmp_path / "rules.yaml")
+
+
+def test_the_rules_and_the_dashboard_use_only_metrics_that_a_worker_has():
+    assert set(re.findall(r"kenshin_\w+", " ".join([*QUERIES, *(rule["expr"] for rule in RULES)]))) <= metric_names()
+
+
+def test_the_manual_lists_every_metric_and_every_alert():
+    manual = (ROOT / "docs/operations.md").read_text(encoding="utf-8")
+    families = {re.sub("_(bucket|sum|count)$", "", name) for name in metric_names()}
+    assert set(re.findall(r"^\| `(kenshin_\w+)` \|", manual, re.MULTILINE)) == families
+    listed = dict(re.findall(r"^\| `(Kenshin\w+)` \| (\w+) \|", manual, re.MULTILINE))
+    assert listed == {rule["alert"]: rule["labels"]["severity"] for rule in RULES}
