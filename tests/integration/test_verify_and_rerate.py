@@ -1,0 +1,108 @@
+"""`kenshin verify` finds what was changed behind the service's back, and `kenshin rerate` mends it."""
+
+import pytest
+from msgspec import structs
+
+from kenshin.querying import connected
+from rating.slots import MeterDay, Series
+from rating.timeline import day_number
+from schemas.topics import CHARGES, HOLDS
+from store import days, holds
+from store.packing import pack
+from tests import builders as b
+from tests.operating import JUNE_YEN, contract, json_lines, june, point
+from tests.servers import isolated
+from tests.service import running, standing_of
+
+MAY_20 = day_number(b.readings("2026-05-20", [0]).start.date())
+
+
+@pytest.fixture(scope="module")
+def service(servers):
+    """One worker for all the tests, which keep to supply points of their own."""
+    with isolated(servers) as settings, running(settings) as started:
+        yield started
+
+
+def found(service, *arguments):
+    done = service.command("verify", "--json", *arguments, status=1)
+    return {(int(one["supply_point"][2:]), one["subject"]): one["message"] for one in json_lines(done.stdout)}
+
+
+async def zeroed_day(db, number):
+    stored = await days.load(db, [(point(number), MAY_20)])
+    return Series([0] * 48, stored[point(number)][MAY_20].wh.stamps)
+
+
+async def test_each_kind_of_change_is_found_and_mended_and_readers_end_with_the_right_yen(service):
+    events = [b.low_prices(), *map(contract, range(1, 6)), contract(6, plan="unpriced"), *map(june, range(1, 9))]
+    await service.send(events, [b.readings("2026-06-10", [7, 9], supply_point=point(1))])
+    assert service.command("verify").stdout == "Checked 8 supply points: no difference.\n"
+    async with connected(service.settings) as db:
+        await db.execute("UPDATE meters SET wh = wh + 1000 WHERE supply_point = ANY($1)", [point(1), point(8)])
+        await days.save(db, [(point(2), MAY_20, MeterDay(await zeroed_day(db, 2)))])
+        await db.execute("UPDATE charges SET total_yen = 1, delta_yen = 1 WHERE contract_id = 'C3'")
+        await db.execute("UPDATE periods SET total_yen = 1 WHERE contract_id = 'C4'")
+        [held] = (await holds.of_sites(db, [point(6)]))[point(6)]
+        await holds.save(db, [structs.replace(held, supply_point=point(5), contract_id="C5")])
+        await db.execute("DELETE FROM holds WHERE supply_point = ANY($1)", [point(6), point(7)])
+
+    differences = found(service)
+    assert differences[1, "rolling_usage"].startswith("It is 1,016 Wh")
+    # 360 kWh: 12 fewer at 30 yen, and a levy of 1,504.80.
+    assert differences[2, "charge"] == "C2 bill 2026-06 stands at 11,514 yen; the facts give 11,104 yen."
+    assert "was published at 11,514 yen" in differences[3, "charge"]
+    assert "should be released" in differences[5, "hold"]
+    assert "should be held (no_price_list)" in differences[6, "hold"]
+    assert {(4, "period"), (7, "hold"), (8, "rolling_usage")} <= differences.keys()
+
+    service.command("rerate", "--contract", "C1")
+    await service.settle()
+    assert {number for number, _ in found(service)} == set(range(2, 9))
+    service.command("rerate", "--all")
+    await service.settle()
+    service.command("verify")
+    published = await service.published(CHARGES)
+    totals = {charge.contract_id: charge.total_yen for charge in standing_of(published).values()}
+    assert [totals[f"C{number}"] for number in range(1, 6)] == [JUNE_YEN, 11_104, JUNE_YEN, JUNE_YEN, JUNE_YEN]
+    assert [(r.contract_id, r.causes[0].type) for r in published if r.revision > 1] == [("C2", "rerate")]
+    assert [hold.state for hold in await service.published(HOLDS) if hold.contract_id == "C6"][-1] == "held"
+
+
+async def test_values_that_no_longer_match_their_total_are_mended_by_sending_them_again(service):
+    await service.send([b.low_prices(), contract(10), june(10)])
+    async with connected(service.settings) as db:
+        query = "UPDATE meter_days SET wh = $2 WHERE supply_point = $1 AND day = '2026-05-20'"
+        await db.execute(query, point(10), pack(await zeroed_day(db, 10)))
+    said = service.command("verify", "--supply-point", point(10), status=1).stdout
+    assert "values: Those of 2026-05-20 do not match" in said
+    assert "before any `kenshin rerate`" in said
+    await service.send([june(10, issued_at=b.LATER)])
+    service.command("verify", "--contract", "C10")
+    assert [c.total_yen for c in await service.charges(contract_id="C10", every_revision=True)] == [JUNE_YEN]
+
+
+async def test_bytes_that_cannot_be_read_are_a_finding_and_not_a_crash(service):
+    await service.send([b.low_prices(), contract(20), june(20)])
+    async with connected(service.settings) as db:
+        [record] = await db.fetchrow("SELECT record FROM charges WHERE contract_id = 'C20'")
+        query = "UPDATE meter_days SET varh = $2 WHERE supply_point = $1 AND day = '2026-05-20'"
+        await db.execute(query, point(20), b"\xc1")
+        await db.execute("UPDATE charges SET record = $1 WHERE contract_id = 'C20'", record[:-9])
+        try:
+            assert found(service, "--contract", "C20").keys() == {(20, "values"), (20, "revisions")}
+        finally:
+            await db.execute(query, point(20), None)
+            await db.execute("UPDATE charges SET record = $1 WHERE contract_id = 'C20'", record)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (["verify", "--supply-point", point(99)], "No event has come"),
+        (["rerate", "--contract", "C99"], "There is no contract 'C99'"),
+        (["rerate", "--plan", "lwo"], "no price list for the plan 'lwo'"),
+    ],
+)
+def test_a_name_that_matches_nothing_is_an_error_and_not_a_clean_result(service, arguments, said):
+    assert said in service.command(*arguments, status=1).stderr
