@@ -33,9 +33,15 @@ class GapFiller:
         self._site = site
         self._source = range(days.start - LOOK_BACK_DAYS, days.stop)
         self._measured = cache(measured)
+        self._estimated: dict[int, dict[int, Estimate]] = {}
 
     def estimates(self, number: int) -> dict[int, Estimate]:
         """By slot, for one day. A gap with nothing to go by is left out."""
+        if number not in self._estimated:
+            self._estimated[number] = self._estimate_day(number)
+        return self._estimated[number]
+
+    def _estimate_day(self, number: int) -> dict[int, Estimate]:
         first = number * SLOTS_PER_DAY
         gaps = [slot for slot, value in enumerate(self._measured(number), first) if value is None]
         if not gaps:
