@@ -7,14 +7,14 @@ from msgspec import structs
 from kenshin.charge_views import print_charges
 from kenshin.explain_words import ENGLISH
 from kenshin.output import print_table
-from kenshin.paged_table import print_pages
+from kenshin.paged_table import pages
 from rating.closing import Closing
-from rating.results import Revision
+from rating.results import Charge, Revision
 from rating.sources import Origin
 
 _ESTIMATES: tuple[Origin, ...] = ("provisional", "interpolated", "like_days", "agreed")
 _HEADINGS = ["Contract", "Slots estimated>", "Provisional kWh>", "Interpolated>", "Like days>", "Agreed>"]
-_HEADINGS += ["Bill kWh>", "Yen>", "Note"]
+_HEADINGS += ["Bill kWh>", "Yen>"]
 
 
 def print_closing(closing: Closing) -> None:
@@ -31,13 +31,15 @@ def print_closing(closing: Closing) -> None:
 
 
 def print_closings(closings: Iterable[Closing]) -> None:
-    print_pages(_HEADINGS, map(_row, closings))
+    for page in pages(closings):
+        if rows := [_row(closing, closing.charge) for closing in page if closing.charge]:
+            print_table(_HEADINGS, rows)
+        for closing in page:
+            for remark in [f"left as it is. {closing.reason}"] if closing.reason else closing.cautions:
+                print(f"{closing.contract_id}: {remark}")
 
 
-def _row(closing: Closing) -> list[object]:
-    if closing.charge is None:
-        return [closing.contract_id, *[None] * 7, f"Left as it is. {closing.reason}"]
+def _row(closing: Closing, charge: Charge) -> list[object]:
     estimated = {source.origin: source for source in closing.sources if source.origin in _ESTIMATES}
     kwh = [f"{estimated[origin].kwh:,}" if origin in estimated else None for origin in _ESTIMATES]
-    slots = sum(source.slots for source in estimated.values())
-    return [closing.contract_id, slots, *kwh, closing.charge.kwh, closing.charge.total_yen, " ".join(closing.cautions)]
+    return [closing.contract_id, sum(source.slots for source in estimated.values()), *kwh, charge.kwh, charge.total_yen]
