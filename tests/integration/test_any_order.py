@@ -1,0 +1,146 @@
+"""However events are ordered, repeated and batched, the store and the rater come to what offline rating gives."""
+
+import asyncio
+import os
+import random
+from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import hypothesis
+import pytest
+from hypothesis import strategies as st
+
+from consumers import ingest, verifying
+from consumers.batch import Batch
+from consumers.prices import Prices
+from consumers.rater import Rater
+from rating.engine import rate_site
+from rating.prices import PriceBook
+from rating.site import gather
+from rating.slots import Run
+from rating.timeline import first_slot, japan_date, slot_start
+from rating.watch import AlertPolicy
+from schemas.codec import Codec, decode_output, encode
+from schemas.topics import CHARGES, HOLDS
+from store import database, holds, migrate
+from tests import builders as b
+from tests.scenarios import ELSEWHERE, Scenario
+from tests.servers import isolated
+from tests.service import rated_offline, running, standing_of
+
+EXAMPLES = int(os.environ.get("KENSHIN_TEST_EXAMPLES", "60"))
+
+
+class Store:
+    """Ingest and the rater on PostgreSQL, a step at a time. What they publish stays in the outbox."""
+
+    def __init__(self, db):
+        self.db = db
+        self.codec = Codec(b.reference().terms)
+
+    async def check(self, batches, now=None, unrated=()):
+        """From empty, record each batch, and unless its number is in `unrated`, rate and compare with offline."""
+        await self._empty()
+        rater = Rater(self.db, Prices(b.reference()), AlertPolicy(), asyncio.Event())
+        sent, published = [], {CHARGES: [], HOLDS: []}
+        with patch("consumers.rater.datetime", SimpleNamespace(now=lambda zone: now or datetime.now(zone))):
+            for number, events in enumerate(batches, 1):
+                await self._record(events)
+                sent += events
+                if number not in unrated or number == len(batches):
+                    while await rater.rate_marked() or await rater.sweep():
+                        pass
+                    await self._relay(published)
+                    assert_as_offline(sent, published[CHARGES], published[HOLDS], await stored_holds(self.db))
+        await assert_verified(self.db)
+
+    async def _empty(self):
+        tables = await self.db.fetch("SELECT tablename FROM pg_tables WHERE schemaname = current_schema()")
+        await self.db.execute(";".join(f"DELETE FROM {name}" for (name,) in tables if "migration" not in name))
+
+    async def _record(self, events):
+        batch = Batch(self.codec, None)
+        for event in (self.codec.decode(encode(event), ()) for event in events):
+            (batch.runs[event.supply_point] if isinstance(event, Run) else batch.facts).append(event)
+        async with self.db.transaction():
+            await ingest.record(self.db, batch, "")
+
+    async def _relay(self, published):
+        for _, topic, record in sorted(await self.db.fetch("DELETE FROM outbox RETURNING id, topic, record")):
+            published.get(topic, []).append(decode_output(record))
+
+
+async def stored_holds(db):
+    return [hold for found in (await holds.of_sites(db, [b.TOKYO, ELSEWHERE])).values() for hold in found]
+
+
+async def assert_verified(db):
+    progress = verifying.Progress()
+    assert [difference async for difference in verifying.differences(db, b.reference(), progress)] == []
+    assert progress.waiting == 0
+
+
+def assert_as_offline(events, revisions, hold_records, stored):
+    portfolio = gather(events)
+    book = PriceBook(b.reference(), portfolio.prices)
+    ratings = [rate_site(site, book) for site in portfolio.sites]
+    charges = {charge.charge_id: charge for rating in ratings for charge in rating.charges}
+    held = {hold.hold_id: hold for rating in ratings for hold in rating.holds}
+
+    standing = standing_of(revisions)
+    assert {key: standing.get(key) for key in charges} == charges
+    for extra in (charge for key, charge in standing.items() if key not in charges):
+        # A published charge keeps its revision while it cannot be worked out.
+        assert any(rating.keeps(extra.contract_id, extra.kind, extra.bill_month, extra.reference) for rating in ratings)
+    assert {hold.hold_id: hold for hold in stored} == held
+    last = {hold.hold_id: hold for hold in hold_records}
+    announced = {key: hold.reason for key, hold in last.items() if hold.state == "held"}
+    assert announced == {key: hold.reason for key, hold in held.items() if hold.contract_id}
+
+
+@pytest.fixture(scope="module")
+def check(servers):
+    with isolated(servers) as settings, asyncio.Runner() as runner:
+        connection = database.connect(settings.database_url, by_key=True)
+        db = runner.run(connection.__aenter__())
+        runner.run(migrate.migrate(db))
+        runner.run(db.execute("SET synchronous_commit = off"))
+        store = Store(db)
+        yield lambda *arguments: runner.run(store.check(*arguments))
+        runner.run(connection.__aexit__(None, None, None))
+
+
+def a_delivery(choices):
+    """Batches, the moment at which they arrive (before, among or after their days), and those rated with the next."""
+    scenario = Scenario(choices)
+    batches = scenario.deliveries()
+    now = slot_start(first_slot(scenario.first_day) + 48 * scenario.pick(900, scenario.days, scenario.offset(), -30))
+    return batches, now, [choices.randrange(len(batches)) for _ in range(len(batches) // 5)]
+
+
+@hypothesis.seed(20260210)
+@hypothesis.settings(
+    max_examples=EXAMPLES, deadline=None, database=None, suppress_health_check=list(hypothesis.HealthCheck)
+)
+@hypothesis.given(st.randoms(use_true_random=False, note_method_calls=False).map(a_delivery))
+def test_any_order_duplication_and_batching_gives_the_offline_charges_and_holds(check, delivery):
+    check(*delivery)
+
+
+def test_a_supply_point_that_has_only_withdrawals_is_not_held(check):
+    check([[b.meter_read("2026-06", "2026-06-10", withdrawn=True)], [b.stopped("2026-06-01", withdrawn=True)]])
+
+
+@pytest.mark.parametrize("high", [False, True], ids=["low voltage", "high voltage"])
+async def test_the_same_is_true_through_kafka_for_months_that_end_today(settings, high):
+    first_day = japan_date(datetime.now(UTC)) - timedelta(days=130)
+    scenarios = (Scenario(random.Random(seed), first_day, days=130) for seed in range(200))
+    scenario = next(one for one in scenarios if one.high == high and len(rated_offline(one.events)) >= 3)
+    events = [event for batch in scenario.deliveries() for event in batch]
+    with running(settings) as service:
+        await service.send(*(events[part::4] for part in range(4)))
+        revisions, hold_records = await service.published(CHARGES), await service.published(HOLDS)
+    async with database.connect(settings.database_url) as db:
+        assert_as_offline(events, revisions, hold_records, await stored_holds(db))
+        await assert_verified(db)

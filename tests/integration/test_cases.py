@@ -1,0 +1,83 @@
+"""Every worked case, shuffled together, in through Kafka and back out of billing.charges."""
+
+import asyncio
+import json
+import random
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+import pytest
+
+from rating.events import Event, TaxRate
+from schemas.topics import CHARGES
+from tests.servers import isolated
+from tests.service import rated_offline, running, standing_of
+
+FOLDERS = sorted(path.parent for path in (Path(__file__).parents[1] / "cases").glob("*/expected.json"))
+NAMES = ("contract_id", "continues", "plan", "payment_id", "request_id")
+
+
+class Case(NamedTuple):
+    name: str
+    events: list
+    expected: list
+
+
+def load(number, folder):
+    """The cases use the same ids, plans and supply points, so each is given its own."""
+
+    def renamed(record):
+        record |= {name: f"{folder.name}:{record[name]}" for name in NAMES if record.get(name)}
+        if record.get("kind") == "late_interest":
+            record["reference"] = f"{folder.name}:{record['reference']}"
+        if point := record.get("supply_point"):
+            record["supply_point"] = f"{point[:4]}{number:03}{point[7:]}"
+        return record
+
+    lines = (folder / "events.jsonl").read_bytes().splitlines()
+    events = [json.loads(line, object_hook=renamed, parse_float=str) for line in lines]
+    expected = json.loads((folder / "expected.json").read_bytes(), object_hook=renamed)["charges"]
+    return Case(folder.name, msgspec.convert(events, list[Event]), expected)
+
+
+def groups(cases):
+    """A tax rate reaches every contract, so only cases that send the same ones can share a service."""
+    found = defaultdict(list)
+    for case in cases:
+        found[frozenset(event for event in case.events if isinstance(event, TaxRate))].append(case)
+    return found.values()
+
+
+async def through_kafka(service, events):
+    events = random.Random(4).sample(events, len(events))
+    await service.send(events[::3], events[1::3], events[2::3] + events[::7])
+    return list(standing_of(await service.published(CHARGES)).values())
+
+
+@pytest.fixture(scope="module")
+def streamed(servers):
+    """By name: each case, and the charges that a reader of the topic is left with."""
+    results = {}
+    for group in groups([load(*numbered) for numbered in enumerate(FOLDERS)]):
+        with isolated(servers) as settings, running(settings) as service:
+            charges = asyncio.run(through_kafka(service, [event for case in group for event in case.events]))
+        for case in group:
+            results[case.name] = case, [one for one in charges if one.contract_id.startswith(f"{case.name}:")]
+    return results
+
+
+def key(charge):
+    return charge["contract_id"], charge["kind"], charge.get("bill_month"), charge.get("reference")
+
+
+@pytest.mark.parametrize("name", [folder.name for folder in FOLDERS])
+def test_a_case_streamed_in_any_order_gives_its_charges_and_no_others(streamed, name):
+    case, standing = streamed[name]
+    expected = {key(charge): charge for charge in case.expected}
+    charges = {key(charge): charge for charge in msgspec.to_builtins(standing)}
+
+    assert charges.keys() == expected.keys()
+    assert {name: {field: charges[name][field] for field in want} for name, want in expected.items()} == expected
+    assert {charge.charge_id: charge for charge in standing} == rated_offline(case.events)
