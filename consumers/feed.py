@@ -9,6 +9,7 @@ from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord
 from aiokafka.errors import CommitFailedError, CorruptRecordException, IllegalStateError, KafkaError
 
 from consumers.kafka import REQUEST_SECONDS, Prefix
+from consumers.salvage import salvage
 from schemas.topics import INPUTS
 from store import positions
 from store.database import Db
@@ -30,6 +31,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         self._consumer = consumer
         self._db = db
         self._next: dict[TopicPartition, int] = {}
+        self._passed: set[TopicPartition] = set()
         self._waiting: set[TopicPartition] = set()
         self._place_at: float | None = None
         self._assignments = 0
@@ -60,23 +62,25 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         except Exception as error:
             if not _is_unreadable(error):
                 raise
-            chunk = await self._poll_singly()
+            chunk = await self._poll_with_care()
         # A partition that has not been placed would be read from the group's offset, which may be too far on.
         chunk = {tp: records for tp, records in chunk.items() if tp in self._next}
         self._next.update({tp: records[-1].offset + 1 for tp, records in chunk.items()})
         return chunk
 
     async def skipped_to(self) -> dict[TopicPartition, int]:
-        """Partitions that have moved on without a record, over transaction markers and aborted records."""
+        """Partitions that have moved on without a record, over transaction markers, aborted records and gaps."""
+        passed, self._passed = self._passed, set()
         moved = {tp: at for tp, was in self._next.items() if (at := await self._consumer.position(tp)) > was}
         self._next.update(moved)
-        return moved
+        return {tp: self._next[tp] for tp in passed if tp in self._next} | moved
 
     async def commit(self, offsets: dict[TopicPartition, int]) -> None:
         ours = {tp: offset for tp, offset in offsets.items() if tp in self._consumer.assignment()}
         try:
             async with asyncio.timeout(REQUEST_SECONDS):
-                await self._consumer.commit(ours)
+                if ours:
+                    await self._consumer.commit(ours)
         except (CommitFailedError, IllegalStateError, TimeoutError):
             # A commit queues behind a rebalance, which waits out a dead member's whole session.
             log.info("offsets_left_to_next_owner")
@@ -123,46 +127,34 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         if is_new:
             log.error("records_lost", topic=tp.topic, partition=tp.partition, offset=first, reason=reason)
 
-    async def _poll_singly(self) -> Chunk:
+    async def _poll_with_care(self) -> Chunk:
         """After an error, aiokafka has moved past records that it never returned. Go back, and find the culprit."""
-        chunk: Chunk = {}
-        for tp, offset in self._next.items():
+        assignment, places = self._assignments, dict(self._next)
+        for tp, offset in places.items():
             self._consumer.seek(tp, offset)
-        behind = [tp for tp, offset in self._next.items() if (self._consumer.highwater(tp) or 0) > offset]
-        for tp in behind:
-            records: list[ConsumerRecord] = []
-            while len(records) < CHUNK and (fetched := await self._fetch_one(tp)) != []:
-                if fetched is None:
-                    await self._pass_unreadable(tp, records[-1].offset + 1 if records else self._next[tp])
-                    break
-                records += fetched
+        chunk: Chunk = {}
+        for tp, offset in places.items():
+            records, lost = await salvage(self._consumer, tp, offset, CHUNK)
+            resume = lost and await positions.way_past(self._db, self.prefix.partition(tp), lost.start)
+            if assignment != self._assignments:
+                return {}
             if records:
                 chunk[tp] = records
-        return chunk
+                self._consumer.seek(tp, records[-1].offset + 1)
+            elif resume:
+                self._next[tp] = resume
+                self._passed.add(tp)
+                self._consumer.seek(tp, resume)
+            elif lost:
+                await self._wait_at(tp, lost)
+        return chunk if assignment == self._assignments else {}
 
-    async def _fetch_one(self, tp: TopicPartition) -> list[ConsumerRecord] | None:
-        """None if the next record cannot be read."""
-        try:
-            return list((await self._consumer.getmany(tp, timeout_ms=1000, max_records=1)).get(tp, []))
-        except Exception as error:
-            if _is_unreadable(error):
-                return None
-            raise
-
-    async def _pass_unreadable(self, tp: TopicPartition, offset: int) -> None:
-        if resume := await positions.way_past(self._db, self.prefix.partition(tp), offset):
-            self._consumer.seek(tp, resume)
-            return
-        # The records behind it in the producer's batch are out of reach too.
-        for resume in range(offset + 1, self._consumer.highwater(tp) + 1):
-            self._consumer.seek(tp, resume)
-            if await self._fetch_one(tp) is not None:
-                break
+    async def _wait_at(self, tp: TopicPartition, lost: range) -> None:
         self._consumer.pause(tp)
         del self._next[tp]
         self._waiting.add(tp)
         self._place_at = monotonic() + 1
-        await self._report_gap(tp, offset, resume or offset + 1, "unreadable", is_new=True)
+        await self._report_gap(tp, lost.start, lost.stop, "unreadable", is_new=True)
 
 
 def _is_unreadable(error: Exception) -> bool:

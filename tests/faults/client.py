@@ -1,0 +1,86 @@
+"""What tests of failures need of a client, beyond sending and waiting."""
+
+import subprocess
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+
+from aiokafka import TopicPartition
+from aiokafka.admin import RecordsToDelete
+from aiokafka.errors import KafkaError
+
+from consumers.verifying import Progress, differences
+from kenshin import kafka
+from kenshin.local.extra import NEWEST_POSTGRES, postgres_bin
+from kenshin.publishing import publisher
+from kenshin.querying import connected
+from kenshin.topic_setup import ensure_topics
+from rating.errors import KenshinError
+from schemas.topics import INPUTS
+from store import positions
+from store.database import Lock, lock
+from tests.builders import reference
+from tests.servers import eventually
+from tests.service import Service
+
+
+class Client(Service):
+    def tp(self, topic, partition=0):
+        return TopicPartition(self.settings.topic_prefix + topic, partition)
+
+    @asynccontextmanager
+    async def logs(self):
+        async with kafka.admin_client(self.settings) as admin, kafka.log_reader(self.settings, admin) as logs:
+            yield logs
+
+    async def publish(self, events):
+        """Without waiting for what follows."""
+        async with publisher(self.settings) as out:
+            await out.publish(events)
+
+    async def has_committed_all(self):
+        async with self.logs() as logs:
+            committed = await logs.committed(self.settings.group_id, INPUTS)
+            return all(max(committed[tp], 0) >= end for tp, end in (await logs.ends(INPUTS)).items())
+
+    async def delete_records(self, topic, before, partition=0):
+        """As retention does."""
+        async with kafka.admin_client(self.settings) as admin:
+            await admin.delete_records({self.tp(topic, partition): RecordsToDelete(before)})
+
+    async def make_anew(self, topic):
+        async def is_made():
+            await ensure_topics(admin, self.settings)
+            async with self.logs() as logs:
+                return not any((await logs.ends([topic])).values())
+
+        async with kafka.admin_client(self.settings) as admin:
+            await admin.delete_topics([self.tp(topic).topic])
+            await eventually(partial(_despite_kafka, is_made))
+
+    async def gaps(self):
+        async with connected(self.settings) as db:
+            return await positions.open_gaps(db)
+
+    async def acknowledge(self, gap):
+        async with connected(self.settings) as db:
+            assert await positions.acknowledge(db, gap.id)
+
+    async def differences(self):
+        """What `kenshin verify` finds."""
+        async with connected(self.settings) as db:
+            return [found async for found in differences(db, reference(), Progress())]
+
+    @asynccontextmanager
+    async def relay_held(self):
+        async with connected(self.settings) as db, db.transaction():
+            await lock(db, Lock.RELAY)
+            yield
+
+    def postgres_tool(self, name, *arguments):
+        command = [postgres_bin(NEWEST_POSTGRES) / name, f"--dbname={self.settings.database_url}", *arguments]
+        return subprocess.run(command, capture_output=True, text=True)
+
+
+async def _despite_kafka(condition):
+    with suppress(KafkaError, KenshinError):
+        return await condition()

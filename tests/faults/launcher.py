@@ -1,0 +1,130 @@
+"""`kenshin run` with traps around the steps of its commit sequences.
+
+A file in the test's folder named after a step sets a trap, and holds what is to happen there. The first worker
+to reach it renames the file to STEP.PID, so that each trap springs once and the test can tell that it did, and where.
+"""
+
+import asyncio
+import os
+import signal
+import sys
+from pathlib import Path
+
+from consumers import feed, ingest, rater, settling
+from kenshin import cli, worker
+from producers import relay, sending
+from store import outbox
+
+SIGNALS = {"kill": signal.SIGKILL, "freeze": signal.SIGSTOP}
+
+
+def set_trap(folder, step, action):
+    draft = folder / f"draft-{step}"
+    draft.write_text(action)
+    draft.rename(folder / step)
+
+
+def sprung_by(folder, step):
+    """The id of the process that sprang the trap, if one has. It is told only once."""
+    for path in folder.glob(f"{step}.*"):
+        path.unlink()
+        return int(path.suffix[1:])
+    return None
+
+
+def take_trap(folder, step):
+    try:
+        action = (folder / step).read_text()
+        (folder / step).rename(folder / f"{step}.{os.getpid()}")
+    except FileNotFoundError:
+        return None
+    return action
+
+
+def lay_traps(folder):
+    async def reach(step, db=None):
+        action = take_trap(folder, step)
+        if action in SIGNALS:
+            os.kill(os.getpid(), SIGNALS[action])
+        elif action == "terminate":
+            os.kill(os.getpid(), signal.SIGTERM)
+            await asyncio.sleep(0.2)  # long enough for the worker to notice while it is still at this step
+        elif action == "fail":
+            await db.execute("SELECT 1 / 0")
+        elif action:
+            await db.execute(f"SELECT '{action} commit at {step}'")  # which the proxy looks out for
+
+    def wrap(owner, name, before=None, after=None, when=lambda arguments, result: True):
+        original = getattr(owner, name)
+
+        async def wrapped(*arguments, **options):
+            if before:
+                await reach(before)
+            result = await original(*arguments, **options)
+            if after and when(arguments, result):
+                await reach(after, arguments[0])
+            return result
+
+        setattr(owner, name, wrapped)
+
+    wrap(ingest.Ingest, "commit", before="ingest-fetched")
+    wrap(ingest, "record", after="ingest-written", when=lambda arguments, _: arguments[1].count)
+    wrap(feed.Feed, "commit", before="ingest-committed", after="ingest-offsets-committed")
+    wrap(settling.Settler, "settle", before="rater-locked")
+    wrap(rater, "save", after="rater-written", when=lambda arguments, _: any(s.revisions for s in arguments[1]))
+    wrap(rater.Rater, "rate_marked", after="rater-committed", when=lambda _, count: count)
+    wrap(sending.Sender, "send", before="relay-read", after="relay-acknowledged")
+    wrap(outbox, "delete", after="relay-deleted", when=lambda arguments, _: arguments[1])
+    wrap(relay.Relay, "publish_oldest", after="relay-committed", when=lambda _, count: count)
+
+
+def commit_offsets_first():
+    """The wrong order: the batch counts as read, in Kafka and in the database, before its records are stored."""
+    commit = ingest.Ingest.commit
+
+    async def wrong(self, batch):
+        await ingest.positions.advance(self._db, self._feed.prefix.offsets(batch.offsets))
+        await self._feed.commit(batch.offsets)
+        await commit(self, batch)
+
+    ingest.Ingest.commit = wrong
+
+
+def delete_before_sending():
+    """The wrong order: a row leaves the outbox before Kafka has it."""
+
+    async def wrong(self):
+        if rows := await outbox.oldest(self._db, relay.BATCH):
+            await outbox.delete(self._db, [row.id for row in rows])
+            await self._sender.send([(row.topic, row.key, row.record) for row in rows])
+        return len(rows)
+
+    relay.Relay.publish_oldest = wrong
+
+
+def fail_to_rate_c2_while_told_to():
+    rate_site = settling.rate_site
+
+    def wrong(site, *arguments):
+        if Path("rating-fails").exists() and any(getattr(fact, "contract_id", "") == "C2" for fact in site.facts):
+            raise ZeroDivisionError("a bug")
+        return rate_site(site, *arguments)
+
+    settling.rate_site = wrong
+
+
+def launch(environment, folder, log, flaws):
+    """The whole life of a worker's process."""
+    with log.open("ab") as file:
+        os.dup2(file.fileno(), 1)
+        os.dup2(file.fileno(), 2)
+    os.environ.clear()
+    os.environ.update(environment)
+    os.chdir(folder)
+    lay_traps(folder)
+    for flaw in flaws:
+        flaw()
+    # Faults come seconds apart here, which would keep the backoff at its longest.
+    worker.LONGEST_DELAY_SECONDS = 1
+    sys.argv[1:] = ["run"]
+    cli.main()

@@ -1,0 +1,133 @@
+"""Workers under load, and the check of everything that they promise."""
+
+import asyncio
+import json
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from itertools import count
+
+import msgspec
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError
+
+from kenshin.publishing import publisher
+from rating.errors import KenshinError
+from schemas.codec import decode_output
+from schemas.topics import ALERTS, CHARGES, DEAD_LETTERS, HOLDS, OUTPUTS, READINGS
+from tests.faults.client import Client
+from tests.faults.portfolio import Portfolio
+from tests.faults.proxy import Proxy
+from tests.faults.workers import PATIENCE, workers_for
+from tests.servers import eventually
+from tests.service import rated_offline, read_between, standing_of
+
+BRISK = {"session_timeout_seconds": 2, "database_timeout_seconds": 6, "batch_size": 200, "partitions": 3}
+BURST, BURST_SECONDS, BAD_EVERY = 3, 0.1, 10
+
+
+class Trial(Client):
+    def __init__(self, settings, workers, proxy, seed):
+        super().__init__(settings)
+        self.workers = workers
+        self.proxy = proxy
+        self.events = []
+        self.bad_records = set()
+        self.read = {topic: [] for topic in OUTPUTS}
+        self._portfolio = Portfolio(seed)
+        self._read_to = {}
+
+    async def open(self, worker_count):
+        for _ in range(worker_count):
+            self.workers.start()
+        await self.workers.ready()
+        self.events += self._portfolio.opening()
+        await self.send(self.events)
+
+    @asynccontextmanager
+    async def under_load(self):
+        enough = asyncio.Event()
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._load(enough))
+            yield
+            enough.set()
+
+    async def _load(self, enough):
+        """As a sender would: whatever Kafka has not acknowledged is sent again."""
+        unsent, bursts = [], count(1)
+        while unsent or not enough.is_set():
+            with suppress(KenshinError, KafkaError, OSError):
+                async with publisher(self.settings) as out:
+                    while unsent or not enough.is_set():
+                        unsent = unsent or [self._portfolio.next_event() for _ in range(BURST)]
+                        await out.publish(unsent)
+                        self.events, unsent = self.events + unsent, []
+                        if next(bursts) % BAD_EVERY == 0:
+                            await self._send_bad_record()
+                        await asyncio.sleep(BURST_SECONDS)
+            await asyncio.sleep(BURST_SECONDS)
+
+    async def _send_bad_record(self):
+        record = self._portfolio.bad_record()
+        await asyncio.wait_for(self.send_raw(READINGS, [record]), 5)
+        self.bad_records.add(record)
+
+    async def caught_up(self):
+        """Wait, through any outage, for all that follows from what has been sent so far."""
+
+        async def settles():
+            with suppress(KenshinError, KafkaError, OSError):
+                await self.settle()
+                return True
+
+        await asyncio.wait_for(eventually(settles, PATIENCE), PATIENCE)
+
+    async def check(self):
+        await self.caught_up()
+        await self._read_outputs()
+        standing, expected = standing_of(self.read[CHARGES]), await asyncio.to_thread(rated_offline, self.events)
+        wrong = [key for key in standing | expected if standing.get(key) != expected.get(key)]
+        assert not wrong, f"{len(wrong)} charges differ: {standing.get(wrong[0])} is not {expected.get(wrong[0])}"
+        letters = {letter.value for letter in self.read[DEAD_LETTERS]}
+        assert self.bad_records <= letters, "a dead letter is missing"
+        assert all(value.startswith(b"not Avro") for value in letters), "a good record was refused"
+        await eventually(self._readers_have_the_holds_and_alerts, PATIENCE)
+        assert await self.differences() == []
+        assert await self.fetch("SELECT * FROM gaps") == []
+        assert await self.fetch("SELECT * FROM holds WHERE reason = 'rating_error'") == []
+
+    async def _readers_have_the_holds_and_alerts(self):
+        """It can take a moment longer: a thawed relay's stale hold is put right only once a worker has noticed it."""
+        await self._read_outputs()
+        last = {hold.hold_id: hold for hold in self.read[HOLDS]}
+        held = {(key, hold.reason) for key, hold in last.items() if hold.state == "held"}
+        stored = await self.fetch("SELECT hold_id, reason FROM holds WHERE contract_id IS NOT NULL")
+        return held == set(map(tuple, stored)) and set(self.read[ALERTS]) == set(await self.alerts())
+
+    async def _read_outputs(self):
+        async with self.logs() as logs:
+            ends = await logs.ends(OUTPUTS)
+            for record in await read_between(logs.consumer, dict.fromkeys(ends, 0) | self._read_to, ends):
+                self.read[record.topic.removeprefix(logs.prefix.text)].append(decode_output(record.value))
+                self._read_to[TopicPartition(record.topic, record.partition)] = record.offset + 1
+
+    def check_with_commands(self, folder):
+        """As a user would. Returns the total in yen."""
+        (file := folder / "events.jsonl").write_bytes(msgspec.json.Encoder().encode_lines(self.events))
+        rated = map(json.loads, self.command("rate", file, "--json").stdout.splitlines())
+        expected = {charge["charge_id"]: charge["total_yen"] for charge in rated if charge["total_yen"]}
+        added = {}
+        for (charge_id, _), delta in {(r.charge_id, r.revision): r.delta_yen for r in self.read[CHARGES]}.items():
+            added[charge_id] = added.get(charge_id, 0) + delta
+        assert {charge_id: yen for charge_id, yen in added.items() if yen} == expected
+        assert "no difference" in self.command("verify").stdout
+        return sum(expected.values())
+
+
+@asynccontextmanager
+async def trial_on(settings, folder, seed=1, worker_count=3, flaws=()):
+    settings = msgspec.structs.replace(settings, partitions=BRISK["partitions"])
+    async with AsyncExitStack() as stack:
+        proxy = await stack.enter_async_context(Proxy(settings.database_url).serving())
+        proxied = msgspec.structs.replace(settings, database_url=proxy.url, **BRISK)
+        trial = Trial(settings, await stack.enter_async_context(workers_for(proxied, folder, flaws)), proxy, seed)
+        await trial.open(worker_count)
+        yield trial

@@ -1,0 +1,62 @@
+"""Write this version's sample of stored data, with a row in every table.
+
+Run `python -m tests.integration.released.regenerate` for each new migration. Never replace a released version's file.
+"""
+
+import asyncio
+from pathlib import Path
+
+from msgspec import structs
+
+from kenshin import worker
+from schemas.topics import GRID, READINGS
+from store.migrate import migrations
+from tests import builders as b
+from tests.faults.client import Client
+from tests.servers import available_servers, eventually, isolated
+from tests.service import running
+
+HIGH = {"supply_point": "0300000000000000000002"}
+BATCHES = [
+    [b.low_prices(), b.high_prices()],
+    [
+        b.low_contract(),
+        b.high_contract(contract_id="C2", **HIGH),
+        b.low_contract(contract_id="C3", supply_point=b.KANSAI, plan="unknown"),
+    ],
+    [b.flat_readings("2026-05-10", "2026-06-10", 250), b.flat_readings("2026-06-01", "2026-07-01", 100_000, 9, **HIGH)],
+    [b.readings("2026-05-11", [5_250], issued_at=b.LATER), b.low_contract(issued_at=b.LATER, alerts={"kwh": ["1"]})],
+    [b.readings("2026-06-10", [2_000], quality="provisional"), b.payment("2026-09-30", 5_000)],
+    [b.readings("2026-06-10T00:30", [300], quality="provisional")],
+]
+
+
+async def fill(client):
+    with running(client.settings):
+        await client.send(*BATCHES)
+        await client.send_raw(READINGS, [b"not Avro"], headers=[("trace", b"1")])
+        await client.settle()
+    await client.send_raw(GRID, [b"never read"])
+    await client.delete_records(GRID, before=1)
+    async with client.relay_held():
+        with worker.in_background(client.settings):
+            await client.publish([b.account_charge("pass_through", yen=500)])
+            await eventually(client.gaps)
+            await eventually(lambda: client.fetch("SELECT 1 FROM outbox"))
+    client.command("rerate", "--contract", "C3")
+    await client.fetch("INSERT INTO workers (name, version, partitions) VALUES ('worker-1:1', '0.1.0', 4)")
+
+
+def dump(client):
+    """Data alone, with named columns."""
+    done = client.postgres_tool("pg_dump", "--data-only", "--column-inserts", "--exclude-table=migrations")
+    done.check_returncode()
+    noise = ("--", "\\", "SET ", "SELECT pg_catalog.set_config")
+    return "".join(f"{line}\n" for line in done.stdout.split("\n") if line and not line.startswith(noise))
+
+
+if __name__ == "__main__":
+    with available_servers() as servers, isolated(servers) as settings:
+        client = Client(structs.replace(settings, partitions=1, alert_fresh_hours=1e6, clock_check_seconds=1e6))
+        asyncio.run(fill(client))
+        Path(__file__).with_name(f"version_{max(migrations())}.sql").write_text(dump(client), encoding="utf-8")
