@@ -151,7 +151,7 @@ async def list_waiting_events(source: Source, paging: Paged) -> Page[RecordedEve
 
 @api.get("/alerts")
 async def list_alerts(source: Source, scope: Scoped, paging: Paged, kind: Code = None) -> Page[Alert]:
-    """The alerts raised, the latest first."""
+    """Alerts, the last raised first."""
     async with source.snapshot() as db:
         return await listings.alerts(db, scope, kind, paging)
 

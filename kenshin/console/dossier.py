@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
+import structlog
 from msgspec import structs
 
 from kenshin.console.problems import not_found
@@ -19,6 +20,8 @@ from store import days, facts, meters, periods
 from store.database import Db
 from store.meters import Meter
 from store.packing import fold
+
+log = structlog.get_logger()
 
 
 class Dossier:
@@ -59,7 +62,7 @@ class Dossier:
         return Ledger(Site(self.supply_point, self._known, values, low), self.book)
 
     async def progress(self, period: Period) -> Progress | None:
-        """None if the contract no longer has this period, and the rater has yet to notice."""
+        """None if it cannot be worked out, or the contract has lost this period and the rater has yet to notice."""
         key = period.contract_id, period.bill_month
         if key not in self._progress:
             try:
@@ -73,7 +76,13 @@ class Dossier:
 def _progress(ledger: Ledger, contract_id: str, month: Month) -> Progress | None:
     for life in ledger.lives:
         if life.contract_id == contract_id and life.billable and (span := life.span(month)):
-            return Estimator(ledger, life, span).progress()
+            try:
+                return Estimator(ledger, life, span).progress()
+            except DaysNotLoaded:
+                raise
+            except Exception as error:
+                # A supply point that rating fails on is the very one whose events an operator needs to see.
+                log.error("console_estimate_failed", supply_point=ledger.site.supply_point, error=repr(error))
     return None
 
 

@@ -103,7 +103,9 @@ def command_for(hold: Hold) -> str | None:
         return close
     if hold.reason == "waiting_for_bill":
         return None
-    return "kenshin rerate" if hold.reason == "rating_error" else "kenshin send FILE"
+    if hold.reason == "rating_error":
+        return f"kenshin rerate --supply-point {hold.supply_point}"
+    return "kenshin send FILE"
 
 
 async def alerts(db: Db, scope: Scope, kind: str | None, paging: Paging) -> Page[Alert]:

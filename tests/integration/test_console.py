@@ -122,6 +122,11 @@ class TestApi:
         assert expected
         assert get(f"/supply-points/{point}")["usage"] == as_json(expected)
 
+    def test_a_fault_in_the_forecast_leaves_the_rest_of_the_supply_point(self, get, monkeypatch):
+        monkeypatch.setattr(Estimator, "progress", lambda _: 1 // 0)
+        point = get(f"/supply-points/{FACTORY}")
+        assert (point["usage"], point["demand"][0]["contract_kw"]) == ([], 600)
+
     def test_the_ratchet_shows_the_previous_retailers_peak(self, get):
         demand = get(f"/supply-points/{OFFICE}")["demand"]
         assert [one["max_demand_kw"] for one in demand if one["state"] == "history"] == ["210", "220", "230"]
