@@ -61,10 +61,11 @@ async def work(settings: Settings, reference: Reference, health: Health, stop: a
         feed = Feed(await opened(kafka.consumer(settings, settings.group_id)), feed_db, logs.prefix)
         ingest = Ingest(feed, codec, ingest_db, settings.batch_size, wakes=[relay.wake, *(r.wake for r in raters)])
         clock = Clock(db, policy, timedelta(seconds=settings.clock_check_seconds))
+        pulse = Pulse(db, logs, feed, clock, recovery, health)
         log.info("worker_connected", group=settings.group_id)
         async with asyncio.TaskGroup() as tasks:
-            for part in (ingest, relay, Pulse(db, logs, feed, clock, recovery, health), *raters):
-                tasks.create_task(_never_quietly(part.run(stop)))
+            for run in (ingest.run, relay.run, pulse.run, *(rater.run for rater in raters)):
+                tasks.create_task(_never_quietly(run(stop)))
 
 
 async def _never_quietly(part: Coroutine[None, None, None]) -> None:

@@ -1,0 +1,97 @@
+"""Ways in which aiokafka, asyncpg and PostgreSQL lose data or hang when used as they come."""
+
+import asyncio
+
+import asyncpg
+import pytest
+from msgspec import structs
+
+from consumers import ingest
+from consumers.batch import Batch
+from consumers.feed import Feed
+from consumers.kafka import Prefix
+from kenshin import kafka
+from kenshin.topic_setup import ensure_topics
+from producers.relay import Relay
+from rating.errors import KenshinError
+from rating.results import Hold
+from schemas.codec import Codec, encode
+from schemas.topics import HOLDS
+from store import database, migrate, outbox
+from tests import builders as b
+from tests.faults.client import Client
+from tests.servers import eventually
+
+
+@pytest.fixture
+async def connections(settings):
+    async with database.connect(settings.database_url) as one, database.connect(settings.database_url) as other:
+        await migrate.migrate(one)
+        yield one, other
+
+
+@pytest.fixture
+async def topics(settings):
+    async with kafka.admin_client(settings) as admin:
+        await ensure_topics(admin, settings)
+
+
+async def test_an_outbox_row_that_commits_after_a_later_one_is_still_published(settings, connections, topics):
+    def queued(contract_id):
+        hold = Hold(contract_id=contract_id, supply_point=b.TOKYO, reason="no_price_list", message="", remedy="")
+        return [(hold, encode(hold))]
+
+    slow, db = connections
+    async with kafka.sender(settings, Codec({}, None)) as sender:
+        relay = Relay(db, sender)
+        async with slow.transaction():
+            await outbox.add(slow, queued("lower id"))
+            await outbox.add(db, queued("higher id"))
+            assert await relay.publish_oldest() == 1
+        assert await relay.publish_oldest() == 1
+    assert {hold.contract_id for hold in await Client(settings).published(HOLDS)} == {"lower id", "higher id"}
+
+
+async def test_batches_that_repeat_their_rows_in_opposite_orders_neither_fail_nor_deadlock(connections):
+    codec, points = Codec(b.reference().terms, None), [f"03{number:020}" for number in range(200)]
+
+    async def write(db, points):
+        for slot in ("00:00", "00:30", "01:00"):
+            batch = Batch(codec, Prefix(""))
+            for point in points * 2:
+                reading = b.readings(f"2026-06-10T{slot}", [1], supply_point=point)
+                batch.runs[point].append(codec.decode(encode(reading), ()))
+                batch.facts.append(b.meter_read("2026-06", "2026-06-10", supply_point=point))
+            async with db.transaction():
+                await ingest.record(db, batch, "")
+
+    await asyncio.gather(write(connections[0], points), write(connections[1], points[::-1]))
+    assert tuple(await connections[0].fetchrow("SELECT count(*), min(wh), max(wh) FROM meters")) == (200, 3, 3)
+
+
+async def test_a_statement_has_a_time_limit(settings):
+    async with database.connect(settings.database_url, timeout_seconds=0.5) as db:
+        with pytest.raises(asyncpg.QueryCanceledError):
+            await db.execute("SELECT pg_sleep(60)")
+
+
+async def test_a_topic_that_the_broker_refuses_is_an_error(settings):
+    async with kafka.admin_client(settings) as admin:
+        with pytest.raises(KenshinError, match="Kafka refused to create the topic"):
+            await ensure_topics(admin, structs.replace(settings, replication_factor=99))
+
+
+async def test_a_failure_to_place_new_partitions_is_not_swallowed(settings, connections, topics):
+    async with kafka.consumer(settings, settings.group_id) as consumer:
+        feed = Feed(consumer, connections[0], Prefix(settings.topic_prefix))
+        await connections[1].execute("DROP TABLE gaps")
+        with pytest.raises(asyncpg.UndefinedTableError):
+            await eventually(lambda: feed.poll(timeout_ms=10))
+
+
+async def test_offsets_of_partitions_that_have_gone_to_another_worker_are_left_to_it(settings, connections, topics):
+    client = Client(settings)
+    async with kafka.consumer(settings, settings.group_id) as consumer, client.logs() as logs:
+        feed = Feed(consumer, connections[0], logs.prefix)
+        await feed.commit({client.tp(HOLDS): 7})
+        assert set((await logs.committed(settings.group_id, [HOLDS])).values()) == {-1}
