@@ -75,13 +75,7 @@ async def _damage(db: Db, points: Sequence[str]) -> list[Difference]:
         for point, day in await audit.altered_days(db, points)
     ]
     altered = await audit.altered_charges(db, points)
-    found += map(_altered_charge, altered)
-    explained = {one.charge_id for one in altered}
-    return found + [
-        Difference(point, "revisions", f"Some of charge {key} are missing: restore a backup.")
-        for point, key in await charges.broken_histories(db, points)
-        if key not in explained
-    ]
+    return found + [_altered_charge(one) for one in altered]
 
 
 def _altered_charge(altered: audit.AlteredCharge) -> Difference:
@@ -97,7 +91,11 @@ async def _rate_again(db: Db, reference: Reference, points: Sequence[str]) -> li
     settlements = await settler.settle(db, [Mark(point, EVERY_DAY) for point in points])
     held = await holds.of_sites(db, points)
     found = [one for each in settlements for one in _unsettled(each, held[each.meter.supply_point])]
-    return found + [difference async for difference in _wrong_tallies(db, points)]
+    found += [difference async for difference in _wrong_tallies(db, points)]
+    return found + [
+        Difference(point, "revisions", f"Those of charge {key} do not add up, so some are lost: see your backups.")
+        for point, key in await charges.broken_histories(db, points)
+    ]
 
 
 def _name(one: Charge | Hold) -> str:

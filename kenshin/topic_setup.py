@@ -45,7 +45,7 @@ async def _create(admin: AIOKafkaAdminClient, settings: Settings, names: list[st
     replicas = settings.replication_factor or min(len((await admin.describe_cluster())["brokers"]), 3)
     wanted = [NewTopic(name, settings.partitions, replicas, topic_configs=_config(name, replicas)) for name in names]
     # The call itself does not raise when the broker refuses.
-    for name, code, *details in (await admin.create_topics(wanted)).topic_errors:
+    for name, code, *details in sorted((await admin.create_topics(wanted)).topic_errors):
         if code not in (0, TopicAlreadyExistsError.errno):
             why = (details and details[0]) or for_code(code).__name__
             raise KenshinError(

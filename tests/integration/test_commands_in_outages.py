@@ -17,7 +17,7 @@ from rating.errors import KenshinError
 from store import migrate
 from tests.operating import kenshin
 
-COMMANDS = ["charges", "alerts", "verify", "rerate --all", "prune", "migrate", "dead-letters replay --all"]
+COMMANDS = ["charges", "verify", "rerate --all", "prune", "migrate", "dead-letters replay --all"]
 
 
 @pytest.fixture

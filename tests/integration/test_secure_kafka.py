@@ -153,7 +153,7 @@ async def test_accounts_with_only_the_documented_rights_work_once_the_topics_exi
     sender = Service(await broker.allow(settings, "sender", INPUTS, WRITE))
     await broker.allow(settings, "worker", [*INPUTS, CHARGES, HOLDS, ALERTS], READ)
     limited = await broker.allow(settings, "worker", OUTPUTS, WRITE)
-    with pytest.raises(KenshinError, match=r"refused to create the topic \S+meter.readings \(Authorization failed"):
+    with pytest.raises(KenshinError, match=r"refused to create the topic \S+billing.charges \(Authorization failed"):
         await set_up_topics(limited)
     with pytest.raises(KenshinError, match=r"KENSHIN_CREATE_TOPICS is off.*meter.readings"):
         await set_up_topics(structs.replace(limited, create_topics=False))

@@ -96,6 +96,18 @@ async def test_bytes_that_cannot_be_read_are_a_finding_and_not_a_crash(service):
             await db.execute("UPDATE charges SET record = $1 WHERE contract_id = 'C20'", record)
 
 
+async def test_a_lost_revision_is_reported_and_hides_no_other_difference(service):
+    await service.send([b.low_prices(), contract(30), june(30)])
+    async with connected(service.settings) as db:
+        await db.execute("UPDATE meters SET wh = wh + 1 WHERE supply_point = $1", point(30))
+        await db.execute("UPDATE charges SET revision = 2 WHERE contract_id = 'C30'")
+        try:
+            assert found(service, "--contract", "C30").keys() == {(30, "revisions"), (30, "rolling_usage")}
+        finally:
+            await db.execute("UPDATE meters SET wh = wh - 1 WHERE supply_point = $1", point(30))
+            await db.execute("UPDATE charges SET revision = 1 WHERE contract_id = 'C30'")
+
+
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
