@@ -107,7 +107,7 @@ def paths(contracts: int) -> list[str]:
     routes = [
         *("/status", "/months", "/contracts?prefix=C05", f"/contracts/{contract}", "/supply-points?prefix=03"),
         *(f"/supply-points/{OLD}/{part}" for part in ("load-curve", "periods", "events")),
-        *("/charges?limit=500", f"/charges/{charge}/revisions"),
+        *("/charges?limit=500", "/charges?limit=500&bill_month=2026-05", f"/charges/{charge}/revisions"),
     ]
     return [*pages, *shared, *(f"/api/v1{path}" for path in (*routes, *shared))]
 

@@ -110,8 +110,11 @@ async def month_totals(db: Db, wanted: list[Month]) -> list[MonthTotals]:
 async def charges(
     db: Db, scope: Scope, bill_month: Month | None, after: tuple[str, str, str] | None, limit: int | None
 ) -> list[tuple[tuple[str, str, str], Revision]]:
-    """Standing revisions, each with the key that it is filed under."""
+    """Standing revisions, each with the key that it is filed under. Call it inside a transaction."""
+    if scope.contract_id is None:
+        await db.execute(SQL["in_key_order"])
     rows = await db.fetch(SQL["charges"], *scope, bill_month, *(after or [None] * 3), limit)
+    await db.execute(SQL["in_any_order"])
     return [((row[0], row[1], row[2]), cast(Revision, decode_output(row[3]))) for row in rows]
 
 

@@ -56,6 +56,13 @@ LATERAL (SELECT count(*) FROM periods p WHERE p.bill_month = wanted.bill_month A
 LATERAL (SELECT count(*) FROM periods p WHERE p.bill_month = wanted.bill_month AND state = 'running') running
 ORDER BY bill_month DESC;
 
+-- name: in_key_order
+-- The planner expects few of a month's charges to pass the filters, and would sort them all rather than walk the key.
+SET LOCAL enable_sort = off;
+
+-- name: in_any_order
+SET LOCAL enable_sort = on;
+
 -- name: charges
 SELECT supply_point, scope, charge_id, record FROM charges c
 WHERE ($1::text IS NULL OR supply_point = $1)
