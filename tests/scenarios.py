@@ -9,6 +9,7 @@ from msgspec import structs
 
 from rating.events import Readings
 from rating.periods import day_in_month
+from rating.slots import Run
 from rating.timeline import JST, add_months, first_slot, month_of, slot_start
 from tests import builders as b
 
@@ -30,7 +31,7 @@ class Scenario:
 
     def __init__(self, random, first_day=date(2025, 9, 1), days=None):
         self.random, self.first_day = random, first_day
-        self.days = days or self.pick(70, 130, 130, 200, 430)
+        self.days = days or self.pick(25, 50, 50, 70, 70, 130, 200, 430)
         self.high = self.pick(False, True)
         self.plans = ["high", "timed"] if self.high else ["low", "fuelled", "power"]
         self.sizes = ["100", "450", "600", "800"] if self.high else ["30", "10", "40"]
@@ -46,7 +47,7 @@ class Scenario:
         events = list(self.events)
         for _ in range(self.random.randrange(4)):
             events.insert(self.random.randrange(len(events)), self.pick(*self.events))
-        for _ in range(self.pick(0, 2, 5, len(events))):
+        for _ in range(self.pick(0, 0, 2, 5, len(events))):
             events.append(events.pop(self.random.randrange(len(events))))
         batches = []
         while events:
@@ -59,9 +60,10 @@ class Scenario:
         return choices[self.random.randrange(len(choices))]
 
     def offset(self):
-        """A day, as often as not beside one on which something else happens."""
+        """A day: beside one on which something else happens, among the last with values, or any."""
         near = self.pick(*self.landmarks) + self.pick(0, 0, -1, 1)
-        self.landmarks.append(self.pick(near, self.random.randrange(self.days + 20)))
+        lately = self.days - self.random.randrange(12)
+        self.landmarks.append(self.pick(near, lately, self.random.randrange(self.days + 20)))
         return self.landmarks[-1]
 
     def day(self, offset=None):
@@ -93,7 +95,8 @@ class Scenario:
     def _usage(self):
         start = 0
         while start < self.days:
-            end = min(start + 62, self.pick(*sorted(n for n in self.landmarks if n > start)[:2] or [self.days]))
+            ends = sorted(n for n in (*self.landmarks, self.days) if start < n <= self.days)
+            end = min(start + 62, self.pick(*ends[:2]))
             quality = self.pick(*["confirmed"] * 8, "provisional", None)
             if quality:
                 yield self._readings(48 * start, 48 * (end - start), quality=quality)
@@ -109,6 +112,7 @@ class Scenario:
 
     def _incident(self):
         kinds = [self._correction, self._trickle, self._again, self._again, self._read, self._agreement, self._outage]
+        kinds += [self._latest, self._latest, self._read]
         kinds += [self._amendment, self._ending, self._tenant, self._switch, self._stop, self._money, self._price]
         stamp = self.pick(*_STAMPS)
         return [structs.replace(event, issued_at=stamp) for event in self.pick(*kinds)()]
@@ -119,6 +123,13 @@ class Scenario:
         yield structs.replace(readings, **self.pick({}, {}, {}, {"supply_point": ELSEWHERE}))
         if readings.varh and self.pick(False, True):
             yield structs.replace(readings, wh=(None,) * count, varh=(70_000,) * count)
+
+    def _latest(self):
+        """A change to the last values so far, which ingest may take without asking for a rating."""
+        runs = [Run.of(event) for event in self.events if isinstance(event, Readings)]
+        end = max((run.first_slot + len(run.wh) for run in runs), default=first_slot(self.first_day))
+        slot = end - first_slot(self.first_day) + self.pick(0, -1, -30, -200, 5)
+        yield self._readings(slot, self.pick(1, 1, 20), quality=self.pick("confirmed", "provisional"))
 
     def _trickle(self):
         """Half hours one at a time, as a live meter sends them."""
@@ -133,7 +144,7 @@ class Scenario:
         yield structs.replace(fact, withdrawn=not fact.withdrawn)
 
     def _read(self):
-        month = self.pick(*self.months)
+        month = self.pick(*self.months[-2:], self.pick(*self.months))
         closes = day_in_month(add_months(month, int(self.high and self.reading_day == 1)), self.reading_day)
         day = closes + timedelta(days=self.pick(0, 0, 2, -3, 27, -27))
         if abs((day.year - int(month[:4])) * 12 + day.month - int(month[5:])) <= 1:

@@ -128,6 +128,36 @@ def test_any_order_duplication_and_batching_gives_the_offline_charges_and_holds(
     check(*delivery)
 
 
+HOME = [b.low_prices(), b.low_contract(), b.flat_readings("2026-05-10", "2026-06-08", 250)]
+EDGES = {
+    "a confirmed value after the read": [
+        [*HOME, b.meter_read("2026-06", "2026-06-10")],
+        [b.readings("2026-06-08", [250])],
+    ],
+    "a provisional value under fill_gaps": [
+        [*HOME, b.agreed("2026-05-10", "2026-06-10", "fill_gaps")],
+        [b.flat_readings("2026-06-08", "2026-06-09", 10, quality="provisional")],
+    ],
+    "a termination in a billed month": [
+        [*HOME, b.flat_readings("2026-06-08", "2026-08-08", 250)],
+        [b.termination("2026-05-20")],
+    ],
+    "a read that moves a close later": [
+        [*HOME, b.flat_readings("2026-06-08", "2026-08-08", 250)],
+        [b.meter_read("2026-06", "2026-06-14")],
+    ],
+    "an agreement that overlaps the end of one from the month before": [
+        [*HOME, b.agreed("2026-06-01", "2026-07-20", kwh="400"), b.flat_readings("2026-07-20", "2026-08-08", 250)],
+        [b.agreed("2026-07-19", "2026-07-25", kwh="50")],
+    ],
+}
+
+
+@pytest.mark.parametrize("edge", EDGES)
+def test_a_change_at_the_edge_of_what_is_rated_again_is_not_missed(check, edge):
+    check(EDGES[edge])
+
+
 def test_a_supply_point_that_has_only_withdrawals_is_not_held(check):
     check([[b.meter_read("2026-06", "2026-06-10", withdrawn=True)], [b.stopped("2026-06-01", withdrawn=True)]])
 
