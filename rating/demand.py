@@ -11,12 +11,10 @@ from rating.held import Held
 from rating.life import Life
 from rating.metering import Metering, Usage
 from rating.periods import Span, months_on
-from rating.slots import NO_VALUES
+from rating.slots import DAYTIME, NO_VALUES
 from rating.tariff import Tariff
 from rating.terms import HighVoltageRules
-
-POWER_FACTOR_SLOTS = slice(16, 44)
-"""08:00 to 22:00."""
+from rating.timeline import day_number
 
 
 class Demand(NamedTuple):
@@ -49,16 +47,14 @@ def ratchets(life: Life, span: Span, tariff: Tariff) -> bool:
 def demand_of(meterings: Mapping[str, Metering], life: Life, span: Span, tariff: Tariff, usage: Usage) -> Demand:
     """`meterings` are those of every contract at the supply point, by id."""
     metering = meterings[life.contract_id]
-    peak = max_demand_kw(metering, span, usage)
+    peak = max_demand_kw(metering, span)
     ratchet = max(peak, earlier_peak_kw(meterings, life, span, tariff), 1) if ratchets(life, span, tariff) else None
     base = rules_of(tariff).base_power_factor
     return Demand(peak, ratchet, power_factor(metering, span, base) if usage.wh else base)
 
 
-def max_demand_kw(metering: Metering, span: Span, usage: Usage) -> int:
-    read = metering.own_read(span)
-    known = usage.complete or (read is not None and read.max_demand_kw is not None)
-    if known and (peak := peak_so_far_kw(metering, span)) is not None:
+def max_demand_kw(metering: Metering, span: Span) -> int:
+    if (peak := peak_so_far_kw(metering, span)) is not None:
         return peak
     event = "usage_agreed" if metering.agreements(span) else f"meter_read for {span.bill_month}"
     raise Held(
@@ -135,9 +131,9 @@ def power_factor_of(wh: int, varh: int) -> int:
 
 def _daytime_energies(metering: Metering, span: Span) -> tuple[int, int] | None:
     active, lagging, seen = 0, 0, False
-    for number in metering.metered_days(span):
-        whs = values.confirmed(metering.site, number)[POWER_FACTOR_SLOTS]
-        varhs = metering.site.days.get(number, NO_VALUES).varh.confirmed()[POWER_FACTOR_SLOTS]
+    for number in range(day_number(span.start), day_number(span.end)):
+        whs = values.confirmed(metering.site, number)[DAYTIME]
+        varhs = metering.site.days.get(number, NO_VALUES).varh.confirmed()[DAYTIME]
         for wh, varh in zip(whs, varhs, strict=True):
             if wh is not None:
                 if varh is None:

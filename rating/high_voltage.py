@@ -73,8 +73,9 @@ def _supplied(basic: MonthlyBasic, part: Factor | None, dates: Detail | None) ->
 
 def _energy(energy: Energy, uplift: Factor | None) -> Iterator[Item]:
     several = len({share.tariff for share in energy.shares}) > 1
-    for tariff, band, kwh in energy.shares:
-        detail = f"{band.name}, {tariff.prices.plan} {tariff.prices.effective}" if several else band.name
+    for share in energy.shares:
+        tariff, band, kwh = share
+        detail = f"{share.name}, {tariff.prices.plan} {tariff.prices.effective}" if several else share.name
         yield item(tariff.terms, "energy", band.yen, kwh, "kWh", uplift, detail=(detail, detail))
 
 

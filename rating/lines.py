@@ -43,11 +43,12 @@ Detail = tuple[str, str]
 
 
 class Factor(NamedTuple):
-    """A multiplier, and how the arithmetic writes it."""
+    """A multiplier, how the arithmetic writes it, and its clause if it has one of its own."""
 
     text: str
     numerator: int
     denominator: int
+    clause: str | None = None
 
 
 class Item(NamedTuple):
@@ -59,8 +60,8 @@ class Item(NamedTuple):
     denominator: int
 
 
-def times(value: Exact) -> Factor:
-    return Factor(text(value), *value.as_integer_ratio())
+def times(value: Exact, clause: str | None = None) -> Factor:
+    return Factor(text(value), *value.as_integer_ratio(), clause)
 
 
 def percent(value: Exact) -> Factor:
@@ -89,20 +90,27 @@ def item(
     numerator, denominator = price_top * top, price_bottom * bottom
     price, count = text(unit_price), text(quantity, 2 if unit == "yen" else 3)
     arithmetic = f"{price} × {working or count}"
+    clause = terms.clauses[code]
     for factor in factors:
         if factor:
             numerator, denominator = numerator * factor.numerator, denominator * factor.denominator
             arithmetic += f" × {factor.text}"
+            clause += f"; {factor.clause}" if factor.clause else ""
     if whole_yen:
         numerator, denominator, arithmetic = divide_cut(numerator, denominator), 1, f"⌊{arithmetic}⌋"
     sen = divide_rounded(100 * numerator, denominator)
-    return Item(_line(terms, code, detail, count, unit, price, sen, arithmetic), sen, numerator, denominator)
+    return Item(_line(clause, code, detail, count, unit, price, sen, arithmetic), sen, numerator, denominator)
 
 
 def lump_sum(terms: Terms, code: str, yen: Exact, arithmetic: str | None = None) -> Item:
     numerator, denominator = yen.as_integer_ratio()
     sen, price = divide_rounded(100 * numerator, denominator), text(yen, 2)
-    return Item(_line(terms, code, None, "1", "item", price, sen, arithmetic or price), sen, numerator, denominator)
+    return Item(
+        _line(terms.clauses[code], code, None, "1", "item", price, sen, arithmetic or price),
+        sen,
+        numerator,
+        denominator,
+    )
 
 
 def sum_of(items: Sequence[Item]) -> Fraction:
@@ -123,7 +131,7 @@ def lines_of(items: Iterable[Item]) -> tuple[Line, ...]:
 
 
 def _line(
-    terms: Terms, code: str, detail: Detail | None, quantity: str, unit: str, price: str, sen: int, arithmetic: str
+    clause: str, code: str, detail: Detail | None, quantity: str, unit: str, price: str, sen: int, arithmetic: str
 ) -> Line:
     japanese, english = LABELS[code]
     return Line(
@@ -135,5 +143,5 @@ def _line(
         unit_price=Decimal(price),
         yen=fixed(sen, 2),
         arithmetic=arithmetic,
-        clause=terms.clauses[code],
+        clause=clause,
     )

@@ -25,7 +25,7 @@ def price_low_voltage(book: PriceBook, life: Life, span: Span, tariff: Tariff, e
     block = prices.minimum.kwh if prices.minimum else None
     volume = Volume(max(energy.kwh - _prorated(block or 0, part), 0), block, part)
     items = [*_standing_charge(tariff, size, part, energy.used), *_tiers(tariff, volume)]
-    items += [item(terms, "energy", band.yen, kwh, "kWh", detail=(band.name,) * 2) for _, band, kwh in energy.shares]
+    items += [item(terms, "energy", one.band.yen, one.kwh, "kWh", detail=(one.name,) * 2) for one in energy.shares]
     if terms.discount_percent:
         items.append(item(terms, "discount", _negative_share(terms.discount_percent), sum_of(items), "yen"))
     items += adjustments(terms, rates, volume)

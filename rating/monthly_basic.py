@@ -51,5 +51,6 @@ class MonthlyBasic(NamedTuple):
 
 def monthly_basic(life: Life, day: date, tariff: Tariff, ratchet_kw: int | None = None) -> MonthlyBasic:
     kw = ratchet_kw or int(required_size(life.contract, day, tariff))
-    uplift = times(rules_of(tariff).temporary_multiplier) if life.contract.temporary else None
+    rules = rules_of(tariff)
+    uplift = times(rules.temporary_multiplier, rules.temporary_clause) if life.contract.temporary else None
     return MonthlyBasic(tariff, kw, life.on(day).standby, uplift)

@@ -4,13 +4,20 @@ from collections.abc import Iterable, Sequence
 
 from msgspec import structs
 
-from rating.results import Cause, Charge, Hold, Revision
+from rating.results import Cause, Charge, Hold, Line, Revision
 
 _CHARGE_FIELDS = Charge.__struct_fields__
 
 
 def says_the_same(charge: Charge, published: Revision) -> bool:
-    return all(getattr(charge, name) == getattr(published, name) for name in _CHARGE_FIELDS)
+    """A clause worded anew, in a terms file or a release, is no reason to revise every bill ever issued."""
+    if any(getattr(charge, name) != getattr(published, name) for name in _CHARGE_FIELDS if name != "lines"):
+        return False
+    return charge.lines == published.lines or _without_clauses(charge) == _without_clauses(published)
+
+
+def _without_clauses(charge: Charge) -> list[Line]:
+    return [structs.replace(line, clause="") for line in charge.lines]
 
 
 def revise(charge: Charge, last_revision: int, last_total_yen: int, causes: Sequence[Cause]) -> Revision:

@@ -30,6 +30,12 @@ class Share(NamedTuple):
     band: Band
     kwh: int
 
+    @property
+    def name(self) -> str:
+        """The band's, numbered if several have it."""
+        namesakes = [band for band in self.tariff.prices.bands if band.name == self.band.name]
+        return f"{self.band.name} {namesakes.index(self.band) + 1}" if len(namesakes) > 1 else self.band.name
+
 
 class Energy(NamedTuple):
     """What a bill prices. `used` says that at least one Wh was. A plan with tiers has no `shares`."""

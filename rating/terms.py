@@ -69,6 +69,7 @@ class HighVoltageRules(Rule, frozen=True, kw_only=True):
     ratchet_months: Annotated[int, Meta(ge=1, le=60)]
     base_power_factor: Annotated[int, Meta(ge=1, le=100)]
     temporary_multiplier: Decimal
+    temporary_clause: str | None = None
     stopped_basic_percent: Decimal
     excess_multiplier: Decimal
     outage_percent_a_day: Decimal

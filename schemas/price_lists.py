@@ -28,7 +28,6 @@ def check_price_list(prices: PriceList, terms: Mapping[str, Terms]) -> None:
         _tiers(prices)
     else:
         forbid(prices, ["minimum"], "with bands, since its kWh come off the first of the tiers")
-        _band_names(prices.bands)
         _band_times(prices.bands)
 
 
@@ -52,13 +51,6 @@ def _tiers(prices: PriceList) -> None:
         floor = tier.up_to_kwh
     if last.up_to_kwh is not None:
         raise inconsistent(f"tiers[{len(bounded)}].up_to_kwh must be null on the last tier, not {last.up_to_kwh}.")
-
-
-def _band_names(bands: tuple[Band, ...]) -> None:
-    names = [band.name for band in bands]
-    for at, name in enumerate(names):
-        if name in names[:at]:
-            raise inconsistent(f"bands[{at}].name must differ from the other bands', not repeat {shown(name)}.")
 
 
 def _band_times(bands: tuple[Band, ...]) -> None:

@@ -77,7 +77,7 @@ def check_overdue(lookout: Lookout, periods: Sequence[Period], window: Window) -
             continue
         if heard_until and due <= heard_until:
             days = (heard_until - _midnight(end)).days
-            japanese = f"{month}月分は{end}の締めから{days}日たっても請求できていません。"
+            japanese = f"{month[:4]}年{int(month[5:])}月分は{end}の締めから{days}日たっても請求できていません。"
             english = f"Bill month {month} closed on {end} and is still not billed after {days} days."
             scope.alert("period_overdue", limit, "days", Finding(days, japanese, english))
         else:

@@ -92,7 +92,10 @@ def test_a_period_that_an_agreement_would_not_release_is_left_with_the_reason(ev
     [
         [*LOW[:1], b.low_contract(start="2026-04-10"), b.flat_readings("2026-04-10", "2026-05-10", 250)],
         [
-            *(b.high_prices(), b.high_contract(reading_day=10, start="2026-05-10"), *GAP),
+            b.high_prices(
+                bands=[{"name": "day", "hours": ["08:00", "22:00"], "yen": "20"}, {"name": "night", "yen": "9"}]
+            ),
+            *(b.high_contract(reading_day=10, start="2026-05-10"), *GAP),
             b.meter_read("2026-06", "2026-06-10", kwh="9000"),
         ],
     ],

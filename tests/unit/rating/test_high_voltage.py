@@ -44,6 +44,34 @@ def test_a_total_alone_is_held():
     assert rate(b.agreed("2026-06-01", "2026-07-01", kwh="1")).reasons == ["missing_demand"]
 
 
+def test_with_a_total_the_maximum_demand_is_that_of_the_slots_there_are():
+    total, some = b.meter_read("2026-06", "2026-07-01", kwh="1000"), b.readings("2026-06-05T12:00", [9, None, 60_000])
+    assert rate(total, some).periods[0].max_demand_kw == 120
+
+
+def test_the_power_factor_counts_the_confirmed_slots_of_agreed_days():
+    month = b.flat_readings("2026-06-01", "2026-07-01", 40_000, varh=0)
+    poor = b.flat_readings("2026-06-01", "2026-06-16", 40_000, varh=60_000, issued_at=b.LATER)
+    # Q is 3/4 of P over the month: 80%, so 5% on top.
+    assert amount("power_factor", month, poor, b.agreed("2026-06-01", "2026-06-16", kwh="1")) == 54_000
+
+
+def test_only_a_temporary_contracts_lines_name_the_clause_of_its_higher_prices():
+    assert rate(READ).charge().lines[0].clause == "§14(4), §23(3)①, §39(1)"
+    assert rate(READ, temporary=True).charge().lines[0].clause == "§14(4), §23(3)①, §39(1); §18(3)イ"
+
+
+def test_bands_that_share_a_name_get_a_line_each():
+    early, late = ({"name": "night", "hours": hours, "yen": "10"} for hours in (["00:00", "08:00"], ["22:00", "24:00"]))
+    prices = b.high_prices(bands=[early, late, {"name": "day", "yen": "20"}])
+    lines = b.rate([prices, b.high_contract(), SLOTS]).charge().lines
+    assert [(line.label_en, line.quantity) for line in lines if line.code == "energy"] == [
+        ("Energy charge (night 1)", 24_000),
+        ("Energy charge (night 2)", 6_000),
+        ("Energy charge (day)", 42_000),
+    ]
+
+
 def test_the_ratchet_is_at_least_one_kilowatt_and_ends_at_a_size_that_rounds_to_500():
     assert contract_kw(peak(6, 0)) == {"2026-06": 1}
     assert contract_kw(peak(6, 0), size="499.5") == {"2026-06": 500}

@@ -155,7 +155,6 @@ REFUSALS = {
         ("price_list", {"bands": [ALL_DAY | {"days": "working"}]}, "on days off"),
         ("price_list", {"bands": [DAYTIME, ALL_DAY | {"hours": ["22:30", "08:00"]}]}, "no price for 22:00"),
         ("price_list", {"bands": [ALL_DAY, DAYTIME]}, "bands[1] ('day') never applies"),
-        ("price_list", {"bands": [DAYTIME, ALL_DAY | {"name": "day"}]}, "bands[1].name must differ"),
         ("price_list", {"bands": [DAYTIME | {"hours": ["08:00", "08:00"]}]}, "bands[0].hours must not be empty"),
     ],
 }

@@ -1,0 +1,29 @@
+from msgspec.structs import replace
+
+from rating.results import Hold
+from rating.revisions import changed_holds, revise, says_the_same
+from tests import builders as b
+
+BILL = b.rate([b.low_prices(), b.low_contract(), b.meter_read("2026-06", "2026-06-10", kwh="100")]).charge()
+HOLD = Hold(contract_id="C1", supply_point=b.TOKYO, reason="missing_values", message="9 missing.", remedy="Send.")
+
+
+def with_first_line(**changes):
+    return replace(BILL, lines=(replace(BILL.lines[0], **changes), *BILL.lines[1:]))
+
+
+def test_a_reworded_clause_is_no_revision_but_another_due_date_or_line_is():
+    published = revise(BILL, 0, 0, ())
+    assert says_the_same(with_first_line(clause="§99"), published)
+    assert not says_the_same(with_first_line(quantity=BILL.lines[0].quantity + 1), published)
+    assert not says_the_same(replace(BILL, due=BILL.end), published)
+
+
+def test_a_hold_is_published_when_it_begins_changes_its_reason_or_ends_and_not_for_a_new_sentence():
+    reworded, other = replace(HOLD, message="8 missing."), replace(HOLD, reason="missing_price")
+    released = replace(HOLD, state="released")
+    assert changed_holds([], [HOLD]) == ([HOLD], [HOLD])
+    assert changed_holds([HOLD], [HOLD]) == ([], [])
+    assert changed_holds([HOLD], [reworded]) == ([reworded], [])
+    assert changed_holds([HOLD], [other]) == ([other], [other])
+    assert changed_holds([HOLD], []) == ([released], [released])
