@@ -7,10 +7,11 @@ from aiokafka import ConsumerRecord, TopicPartition
 from consumers.feed import Chunk
 from consumers.kafka import Prefix
 from rating.errors import Refused
-from rating.events import Fact
+from rating.events import Fact, MeterRead
 from rating.results import DeadLetter
 from rating.slots import Run
 from schemas.codec import Codec, SchemaNeeded
+from schemas.topics import READINGS, topic_of
 from store.dead_letters import Headers
 
 MAX_BYTES = 1_500_000
@@ -32,34 +33,51 @@ class Batch:
         return self.count >= max_records or self._bytes >= MAX_BYTES
 
     async def add(self, chunk: Chunk) -> None:
-        decode, runs = self._codec.decode, self.runs
         for tp, records in chunk.items():
-            for record in records:
-                self._bytes += record.serialized_value_size
-                try:
-                    event = decode(record.value, record.headers)
-                except (Refused, SchemaNeeded):
-                    if (retried := await self._decode_or_refuse(tp, record)) is None:
-                        continue
-                    event = retried
-                if isinstance(event, Run):
-                    runs[event[0]].append(event)
-                else:
-                    self.facts.append(event)
+            topic = self._prefix.partition(tp)[0]
+            for record in self._add_runs(records) if topic == READINGS else records:
+                await self._add_one(tp, record)
+            self._bytes += sum([record.serialized_value_size for record in records])
             self.count += len(records)
             self.offsets[tp] = records[-1].offset + 1
 
-    async def _decode_or_refuse(self, tp: TopicPartition, record: ConsumerRecord) -> Run | Fact | None:
+    def _add_runs(self, records: list[ConsumerRecord]) -> list[ConsumerRecord]:
+        """Nearly all records are good readings. Returns the others."""
+        decode, runs, others = self._codec.decode, self.runs, []
+        for record in records:
+            try:
+                event = decode(record.value, record.headers)
+            except (Refused, SchemaNeeded):
+                others.append(record)
+                continue
+            if isinstance(event, Run):
+                runs[event[0]].append(event)
+            elif isinstance(event, MeterRead):
+                self.facts.append(event)
+            else:
+                others.append(record)
+        return others
+
+    async def _add_one(self, tp: TopicPartition, record: ConsumerRecord) -> None:
+        try:
+            event = await self._decode(record)
+            _check_topic(event, self._prefix.partition(tp)[0])
+        except Refused as refusal:
+            self.refused.append((self._dead_letter(tp, record, refusal), record.headers))
+            self._bytes += len(record.key or b"") + sum(len(value or b"") for _, value in record.headers)
+            return
+        if isinstance(event, Run):
+            self.runs[event.supply_point].append(event)
+        else:
+            self.facts.append(event)
+
+    async def _decode(self, record: ConsumerRecord) -> Run | Fact:
         """A registry that cannot answer raises from here, which stalls the consumer and condemns no record."""
         while True:
             try:
                 return self._codec.decode(record.value, record.headers)
             except SchemaNeeded as needed:
                 await self._codec.learn(needed)
-            except Refused as refusal:
-                self.refused.append((self._dead_letter(tp, record, refusal), record.headers))
-                self._bytes += len(record.key or b"") + sum(len(value or b"") for _, value in record.headers)
-                return None
 
     def _dead_letter(self, tp: TopicPartition, record: ConsumerRecord, refusal: Refused) -> DeadLetter:
         topic, partition = self._prefix.partition(tp)
@@ -74,3 +92,10 @@ class Batch:
             # It may quote the record, and PostgreSQL takes neither a NUL nor a lone surrogate as text.
             message=refusal.message.replace("\0", "\\0").encode(errors="backslashreplace").decode(),
         )
+
+
+def _check_topic(event: Run | Fact, topic: str) -> None:
+    """So that the right to send readings is not also the right to change prices."""
+    kind, home = ("readings", READINGS) if isinstance(event, Run) else (event.type, topic_of(event))
+    if topic != home:
+        raise Refused("wrong_topic", f"An event of type {kind} belongs on {home}, not on {topic}.")

@@ -3,7 +3,7 @@
 import pytest
 
 from schemas.codec import encode
-from schemas.topics import CHARGES, DEAD_LETTERS, HOLDS, READINGS
+from schemas.topics import CHARGES, DEAD_LETTERS, HOLDS, PRICES, READINGS
 from tests import builders as b
 from tests.service import rated_offline, running, standing_of
 
@@ -147,6 +147,14 @@ async def test_a_bad_record_is_a_dead_letter_and_its_neighbours_go_through(servi
     topic = service.settings.topic_prefix + READINGS
     assert (letter.topic, letter.partition, letter.offset, letter.value) == (topic, 0, 1, b"\x00not avro")
     assert [row[0] for row in await totals(service)] == ["2026-06", "2026-07"]
+
+
+async def test_an_event_on_another_topic_is_refused(service):
+    await service.send_raw(READINGS, [encode(b.low_prices())])
+    await service.send_raw(PRICES, [encode(JUNE)])
+    await service.settle()
+    assert [letter.reason for letter in await service.published(DEAD_LETTERS)] == ["wrong_topic"] * 2
+    assert await service.fetch("SELECT type FROM facts UNION ALL SELECT supply_point FROM meters") == []
 
 
 async def test_versions_that_lose_are_kept_for_audit(service):
