@@ -1,5 +1,6 @@
 """The `kenshin` command. Only the module of the command that was called is imported, so that it starts quickly."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -71,6 +72,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # bills have Japanese in them, whatever the locale
     called = next((word for word in sys.argv[1:] if not word.startswith("-")), None)
     if called and called not in ("run", "serve", "up"):  # these say it in their logs
         for sentence in import_module("kenshin.settings").unknown_variables():

@@ -199,6 +199,8 @@ CREATE TABLE alerts (
     PRIMARY KEY (supply_point, alert_id)
 );
 CREATE INDEX alerts_in_order ON alerts (id);
+CREATE INDEX alerts_by_kind ON alerts (kind, id);
+CREATE INDEX alerts_by_contract ON alerts (contract_id);
 
 CREATE TABLE outbox (
     id bigint GENERATED ALWAYS AS IDENTITY,
