@@ -74,13 +74,15 @@ def _confirmed(day: MeterDay) -> list[int | None]:
 
 
 def _last_slot(number: int, day: MeterDay) -> int:
-    index = next(i for i in reversed(range(SLOTS_PER_DAY)) if day.wh.stamps[i] or day.varh.stamps[i])
+    index = SLOTS_PER_DAY - 1
+    while not (day.wh.stamps[index] or day.varh.stamps[index]):
+        index -= 1
     return number * SLOTS_PER_DAY + index
 
 
 def _superseded(days: MeterDays, run: Run) -> Iterator[SupersededValue]:
     """Wherever a run and the days have different confirmed values, the one that loses."""
-    if run.stamp < CONFIRMED:
+    if run.stamp < CONFIRMED or not days:
         return
     for number in run.day_numbers():
         day = days.get(number, NO_VALUES)

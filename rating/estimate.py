@@ -28,6 +28,9 @@ from rating.timeline import SLOTS_PER_DAY, Month, day_number
 from rating.watch import FORECAST_FROM_SLOTS
 
 
+OPENINGS_KEPT = 20_000
+
+
 class Progress(Struct, frozen=True, kw_only=True):
     """An open period. The charge so far is the bill if nothing more were used; None where it cannot be priced."""
 
@@ -80,6 +83,19 @@ class Estimator:
 
     def yen(self, wh: int) -> int:
         """The bill for this much energy, used in the pattern seen so far."""
+        if wh > 1 or self.is_high_voltage or self.life.supply_changes:
+            return self._yen(wh)
+        # Every period starts like this, and most contracts are alike.
+        life, known = self.life, self._book.opening_yen
+        area = self.ledger.site.supply_point[:2]
+        key = self.tariff, area, self.span, life.on(self.span.start), life.contract.breaker, wh
+        if key not in known:
+            if len(known) >= OPENINGS_KEPT:
+                known.clear()
+            known[key] = self._yen(wh)
+        return known[key]
+
+    def _yen(self, wh: int) -> int:
         book, life, span = self._book, self.life, self.span
         tiered = not self.tariff.prices.bands
         energy = Energy(divide_rounded(wh, 1000), wh > 0) if tiered else share_out(wh, self.weights)
@@ -199,6 +215,7 @@ class _BookWithStandIns(PriceBook):
 
     def __init__(self, book: PriceBook) -> None:
         vars(self).update(vars(book), _rates={})
+        self.opening_yen: dict[object, int] = {}
 
     def monthly_rates(self, tariff: Tariff, area: Area | None, month: Month) -> MonthlyRates:
         key = tariff, area, month

@@ -86,7 +86,7 @@ def merge_run(days: MeterDays, run: Run) -> None:
 
 
 def merge_series(series: Series, offset: int, values: Sequence[int | None], stamp: int) -> Series:
-    if len(values) == SLOTS_PER_DAY and stamp > max(series.stamps) and None not in values:
+    if len(values) == SLOTS_PER_DAY and (series is EMPTY or stamp > max(series.stamps)) and None not in values:
         return Series(values, (stamp,) * SLOTS_PER_DAY)
     merged, stamps = list(series.values), list(series.stamps)
     changed = False

@@ -12,7 +12,7 @@ FORECAST_FROM_SLOTS = 48
 """Less than a whole day says more about the hour than about the month."""
 
 
-class Watch(Struct, frozen=True, kw_only=True):
+class Watch(Struct, frozen=True):
     """A window of slots, usually the running period, and tripwires on its `Tally`.
 
     Ingest keeps the tally and asks for the supply point to be rated again when:

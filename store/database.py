@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 import asyncpg
+from msgspec import json
 
 from rating.errors import KenshinError
 
@@ -55,6 +56,11 @@ def named_queries(name: str) -> dict[str, str]:
 def columns(rows: Iterable[Sequence[Any]]) -> list[tuple[Any, ...]]:
     """Rows as one array a column, for `unnest`."""
     return list(zip(*rows, strict=True))
+
+
+def array_text(column: Sequence[Any]) -> str:
+    """Numbers, booleans or strings of digits as an array's text. asyncpg would spend ten times as long on each."""
+    return f"{{{json.encode(column)[1:-1].decode()}}}"
 
 
 @asynccontextmanager

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rating.slots import CONFIRMED, EMPTY, MeterDay, MeterDays
 from rating.timeline import SLOTS_PER_DAY
-from store.database import Db, columns, named_queries
+from store.database import Db, array_text, columns, named_queries
 from store.meters import Meter
 from store.packing import fold, pack, unpack
 
@@ -29,7 +29,7 @@ async def load(db: Db, wanted: Sequence[tuple[str, int]]) -> defaultdict[str, Me
     """The stored rows for pairs of supply point and day number. They lack what is still in `Meter.recent`."""
     found: defaultdict[str, MeterDays] = defaultdict(dict)
     if wanted:
-        for point, number, wh, varh in await db.fetch(SQL["load"], *columns(wanted)):
+        for point, number, wh, varh in await db.fetch(SQL["load"], *map(array_text, columns(wanted))):
             found[point][number] = MeterDay(unpack(wh), unpack(varh))
     return found
 
@@ -63,13 +63,15 @@ def _groups(wanted: Iterable[tuple[Meter, int | None]]) -> Iterator[list[tuple[M
 
 async def save(db: Db, days: Sequence[tuple[str, int, MeterDay]]) -> None:
     if days:
-        await db.execute(SQL["save"], *columns(_row(*day) for day in days))
+        *figures, wh, varh = columns(_row(*day) for day in days)
+        await db.execute(SQL["save"], *map(array_text, figures), wh, varh)
 
 
 def _row(point: str, number: int, day: MeterDay) -> tuple[str, int, int, int, int, bytes, bytes | None]:
     values, stamps = day.wh.values, day.wh.stamps
     slots = SLOTS_PER_DAY - stamps.count(0)
-    confirmed = SLOTS_PER_DAY - day.wh.confirmed().count(None) if max(stamps) >= CONFIRMED else 0
+    is_uniform = stamps.count(stamps[0]) == SLOTS_PER_DAY
+    confirmed = slots * (stamps[0] >= CONFIRMED) if is_uniform else sum([stamp >= CONFIRMED for stamp in stamps])
     varh = None if day.varh is EMPTY else pack(day.varh)
     return point, number, slots, confirmed, sum(filter(None, values)), pack(day.wh), varh
 

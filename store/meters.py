@@ -9,7 +9,7 @@ from msgspec import Struct, structs
 from rating.slots import Tally
 from rating.timeline import SLOTS_PER_DAY
 from rating.watch import Watch
-from store.database import Db, columns, named_queries
+from store.database import Db, array_text, columns, named_queries
 
 SQL = named_queries("meters")
 
@@ -27,9 +27,7 @@ class Meter(Struct, gc=False):
 
     @classmethod
     def of(cls, row: Record) -> "Meter":
-        point, first_day, last_slot, recent, wh, peak_wh, slots, varh, *watch = row
-        watched = Watch(**dict(zip(Watch.__struct_fields__, watch, strict=True)))
-        return cls(point, first_day, last_slot, recent, Tally(wh, peak_wh, slots, varh), watched)
+        return cls(row[0], row[1], row[2], row[3], Tally(*row[4:8]), Watch(*row[8:]))
 
     def may_have_day(self, number: int) -> bool:
         """Whether a row for this day may be in `meter_days`."""
@@ -52,7 +50,8 @@ async def append(db: Db, additions: Sequence[Addition]) -> Appended:
     """Lock these meters, making those that are new, and add the values that fit. `additions` are in key order."""
     if not additions:
         return Appended([], [], [])
-    row = await db.fetchrow(SQL["append"], *columns(additions))
+    points, firsts, lasts, confirmed, entries, *tallies = columns(additions)
+    row = await db.fetchrow(SQL["append"], *map(array_text, (points, firsts, lasts, confirmed, *tallies)), entries)
     assert row is not None
     left: list[str] = []
     if row["count"] != len(additions):
@@ -76,7 +75,7 @@ async def supply_points_after(db: Db, after: str, limit: int) -> list[str]:
 async def save_folded(db: Db, meters: Sequence[Meter]) -> set[str]:
     """Store the usage of meters whose `recent` is now in the day rows. Returns those that have tripped."""
     rows = ((meter.supply_point, meter.first_day, meter.last_slot, *meter.tally) for meter in meters)
-    return set(await db.fetchval(SQL["save_folded"], *columns(rows)) or ())
+    return set(await db.fetchval(SQL["save_folded"], *map(array_text, columns(rows))) or ())
 
 
 async def arm(db: Db, watches: Mapping[str, tuple[Watch, Tally]]) -> None:

@@ -63,10 +63,8 @@ def _could_pass_at(period: Estimator, wh: int, yen: int, limit: Decimal) -> int:
     """The least energy at which a charge that is `yen` at `wh` might be over the limit."""
     price, bands = period.dearest_kwh_yen, len(period.tariff.prices.bands)
     # The subtotal, the tax and the levy are each cut, and each band's share is rounded.
-    headroom = Fraction(limit) - yen - 3 - 2 * bands * price
-    if period.is_high_voltage:
-        headroom -= Fraction(yen * POWER_FACTOR_MARGIN, 80)
-    more_kwh = max(floor(headroom / price), 0) if price else 10**12
+    headroom = floor(limit) - yen - 3 - (yen * POWER_FACTOR_MARGIN // 80 + 1 if period.is_high_voltage else 0)
+    more_kwh = max(headroom * price.denominator // price.numerator - 2 * bands, 0) if price else 10**12
     return wh + max(more_kwh * 1000, 1) if bands else (divide_rounded(wh, 1000) + more_kwh + 1) * 1000 - 500
 
 

@@ -1,6 +1,6 @@
 -- name: load
 SELECT d.supply_point, wanted.number, d.wh, d.varh
-FROM unnest($1::text[], $2::integer[]) AS wanted (supply_point, number)
+FROM unnest($1::text::text[], $2::text::integer[]) AS wanted (supply_point, number)
 JOIN meter_days d ON d.block = (wanted.number / 32)::smallint
     AND d.supply_point = wanted.supply_point AND d.day = date '1970-01-01' + wanted.number;
 
@@ -18,8 +18,10 @@ WHERE found.numbers IS NOT NULL;
 -- name: save
 INSERT INTO meter_days (block, day, supply_point, slots, confirmed_slots, total_wh, wh, varh)
 SELECT number / 32, date '1970-01-01' + number, supply_point, slots, confirmed_slots, total_wh, wh, varh
-FROM unnest($1::text[], $2::integer[], $3::smallint[], $4::smallint[], $5::bigint[], $6::bytea[], $7::bytea[])
-    AS new (supply_point, number, slots, confirmed_slots, total_wh, wh, varh)
+FROM unnest(
+    $1::text::text[], $2::text::integer[], $3::text::smallint[], $4::text::smallint[], $5::text::bigint[],
+    $6::bytea[], $7::bytea[]
+) AS new (supply_point, number, slots, confirmed_slots, total_wh, wh, varh)
 ON CONFLICT (block, supply_point, day) DO UPDATE SET
     slots = excluded.slots, confirmed_slots = excluded.confirmed_slots, total_wh = excluded.total_wh,
     wh = excluded.wh, varh = excluded.varh;

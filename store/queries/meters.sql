@@ -6,8 +6,8 @@ WITH appended AS (
         supply_point, first_slot, last_slot, rate_confirmed, recent, wh, peak_wh, slots, varh, heard_at
     )
     SELECT *, now() FROM unnest(
-        $1::text[], $2::integer[], $3::integer[], $4::boolean[], $5::bytea[],
-        $6::bigint[], $7::integer[], $8::integer[], $9::bigint[]
+        $1::text::text[], $2::text::integer[], $3::text::integer[], $4::text::boolean[], $9::bytea[],
+        $5::text::bigint[], $6::text::integer[], $7::text::integer[], $8::text::bigint[]
     )
     ON CONFLICT (supply_point) DO UPDATE SET
         last_slot = excluded.last_slot,
@@ -46,7 +46,8 @@ WITH saved AS (
         first_day = new.first_day, last_slot = new.last_slot, heard_at = now(), recent = '',
         wh = new.wh, peak_wh = new.peak_wh, slots = new.slots, varh = new.varh
     FROM unnest(
-        $1::text[], $2::integer[], $3::integer[], $4::bigint[], $5::integer[], $6::integer[], $7::bigint[]
+        $1::text::text[], $2::text::integer[], $3::text::integer[],
+        $4::text::bigint[], $5::text::integer[], $6::text::integer[], $7::text::bigint[]
     ) AS new (supply_point, first_day, last_slot, wh, peak_wh, slots, varh)
     WHERE m.supply_point = new.supply_point
     RETURNING m.supply_point, tripped(m)
