@@ -10,8 +10,10 @@ import pytest
 from consumers.prices import Prices
 from consumers.rater import Rater
 from kenshin import worker
+from rating.influence import EVERY_DAY
+from rating.results import Cause
 from schemas.codec import decode_output
-from store import database, dead_letters, migrate, outbox
+from store import database, dead_letters, migrate, outbox, sweeps
 from tests.builders import reference
 from tests.faults.client import Client
 from tests.servers import eventually
@@ -92,7 +94,13 @@ async def test_data_stored_by_each_version_opens_whole(settings, db, monkeypatch
     [stored] = await dead_letters.page(db, state="open", reason=None, after=0, limit=9)
     assert (stored.letter.value, stored.headers) == (b"not Avro", [("trace", b"1")])
     assert [(gap.topic, gap.reason) for gap in await client.gaps()] == [("grid.events", "retention")]
-    assert "Checked 2 supply points: no difference" in client.command("verify").stdout
-    await Rater(db, Prices(reference()), settings.alert_policy, asyncio.Event()).rate_marked()
+
+    # As the new release's first worker would: its shipped prices may differ, which has everything rated again.
+    stored_charges = await client.charges(every_revision=True)
+    await sweeps.adopt_reference(db, reference().digest, (EVERY_DAY, Cause("reference_data", "", stored.refused_at)))
+    rater = Rater(db, Prices(reference()), settings.alert_policy, asyncio.Event())
+    await rater.sweep()
+    assert await rater.rate_marked()
+    assert await client.charges(every_revision=True) == stored_charges
     assert [tuple(row) for row in await db.fetch("SELECT contract_id, reason FROM holds")] == [("C3", "no_price_list")]
-    assert await db.fetch("SELECT * FROM marks") == await client.differences() == []
+    assert "Checked 3 supply points: no difference" in client.command("verify").stdout
