@@ -1,6 +1,8 @@
 # Every target sets up what it needs: uv in .tools/ if there is none, and the locked packages in .venv/.
 
 PYTHON ?= python3
+# One more than two cores, since many tests wait for servers. JOBS=0 runs them in one process.
+JOBS ?= 3
 BIN := .venv/bin
 UV := $(shell uv --version >/dev/null 2>&1 && echo uv || echo .tools/bin/uv)
 SYNC := UV_PROJECT_ENVIRONMENT=.venv $(UV) sync --locked --inexact --extra local
@@ -19,7 +21,7 @@ demo: install
 	$(BIN)/kenshin demo
 
 test: install
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n $(JOBS) --dist loadfile $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

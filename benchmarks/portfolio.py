@@ -4,6 +4,7 @@ import random
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal as D
+from functools import cache
 
 from rating import events as e
 from rating.timeline import SLOTS_PER_DAY, add_months, japan_date, month_of, month_start, slot_start
@@ -36,8 +37,11 @@ MIX = (
     + [("power", 9, 500)] * 6
     + [("high", 200, 50_000), ("high", 800, 200_000)]
 )
+CYCLE = 4099
 FREE_DAYS = 6
 """The running period of every contract began at least this many days ago."""
+
+_slot_start = cache(slot_start)
 
 
 class Portfolio:
@@ -48,7 +52,8 @@ class Portfolio:
         recent = {(self.today - timedelta(days=back)).day for back in range(-1, FREE_DAYS)}
         self._reading_days = [day for day in range(2, 29) if day not in recent]
         rng = random.Random(1)
-        self._noise = [rng.randrange(50, 151) for _ in range(4099)]
+        noise = [rng.randrange(50, 151) for _ in range(CYCLE)] * 2
+        self._cycles = {mean: tuple(mean * percent // 100 for percent in noise) for _, _, mean in MIX}
 
     def prices(self) -> Iterator[e.Fact]:
         for plan, fields in PLANS.items():
@@ -84,9 +89,9 @@ class Portfolio:
     def is_high_voltage(self, n: int) -> bool:
         return n % 100 >= 98
 
-    def values(self, n: int, first_slot: int, count: int) -> list[int]:
-        mean, noise = MIX[n % 100][2], self._noise
-        return [mean * noise[(n * 31 + slot) % 4099] // 100 for slot in range(first_slot, first_slot + count)]
+    def values(self, n: int, first_slot: int, count: int) -> tuple[int, ...]:
+        at = (n * 31 + first_slot) % CYCLE
+        return self._cycles[MIX[n % 100][2]][at : at + count]
 
     def readings(
         self, n: int, first_slot: int, count: int, quality: e.Quality, wh: list[int] | None = None
@@ -95,10 +100,10 @@ class Portfolio:
         # Stamped a little differently for each record, as real ones are.
         late = timedelta(minutes=10 + (SLOTS_PER_DAY * 30 if quality == "confirmed" else 0), microseconds=n * 137)
         return e.Readings(
-            issued_at=slot_start(first_slot + count) + late,
+            issued_at=_slot_start(first_slot + count) + late,
             supply_point=self.points[n],
             quality=quality,
-            start=slot_start(first_slot),
+            start=_slot_start(first_slot),
             wh=tuple(wh),
             varh=tuple(value // 4 for value in wh) if self.is_high_voltage(n) else None,
         )

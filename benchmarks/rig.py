@@ -82,6 +82,8 @@ class Rig:
     async def running(self) -> AsyncIterator[float]:
         names = ("kafka", "database_url", "topic_prefix", "partitions")
         environment = os.environ | {variable(name): str(getattr(self.settings, name)) for name in names}
+        # The month that is billed closed up to four weeks ago, which would make every bill an alert as well.
+        environment[variable("overdue_days")] = "60"
         command = (sys.executable, "-m", "kenshin", "run")
         processes = [
             await asyncio.create_subprocess_exec(*command, env=environment, stderr=asyncio.subprocess.PIPE)

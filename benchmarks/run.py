@@ -81,7 +81,7 @@ async def _peer_rate(bench: Rig, firsts: dict, count: int, commit_every: int) ->
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--contracts", type=int, default=100_000)
-    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--no-peer", action="store_true", help="leave out Quix Streams")
     parser.add_argument("--growth", nargs="*", choices=list(growth.RUNS), help="the longer runs: all, or those named")
     options = parser.parse_args()

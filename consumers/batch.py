@@ -14,7 +14,7 @@ from schemas.codec import Codec, SchemaNeeded
 from schemas.topics import READINGS, topic_of
 from store.dead_letters import Headers
 
-MAX_BYTES = 1_500_000
+MAX_BYTES = 750_000
 """With the number of records, this bounds a worker's memory whatever the backlog."""
 
 

@@ -18,7 +18,8 @@ class Merge:
         self.meter = meter
         self.superseded: list[SupersededValue] = []
         before = dict(stored)
-        fold(before, meter.recent)
+        if meter.recent:
+            fold(before, meter.recent)
         after = dict(before)
         for run in runs:
             self.superseded += _superseded(after, run)
