@@ -42,11 +42,12 @@ async def record(db: Db, runs: RunsByPoint, appended: Appended) -> list[Mark]:
     """Finish what `meters.append` left: merge the runs that it did not take, and fold the meters that are full."""
     work: dict[str, Sequence[Run]] = dict.fromkeys(appended.full, ())
     work |= {point: runs[point] for point in appended.left if point in runs}
-    tripped = [Mark(point, NO_DAY, urgent=True) for point in appended.tripped]
-    return tripped + await _merge(db, work) if work else tripped
+    marks, tripped = await _merge(db, work) if work else ([], set())
+    return marks + [Mark(point, NO_DAY, urgent=True) for point in tripped.union(appended.tripped)]
 
 
-async def _merge(db: Db, work: RunsByPoint) -> list[Mark]:
+async def _merge(db: Db, work: RunsByPoint) -> tuple[list[Mark], set[str]]:
+    """The marks for what changed, and the supply points that have tripped."""
     found = await meters.load(db, list(work))
     wanted = [
         (meter.supply_point, number)
@@ -60,5 +61,4 @@ async def _merge(db: Db, work: RunsByPoint) -> list[Mark]:
     await days.keep_superseded(db, [value for merge in merges for value in merge.superseded])
     await days.save(db, [day for merge in changed for day in merge.changed_days])
     tripped = await meters.save_folded(db, [merge.meter for merge in changed]) if changed else set()
-    marks = [merge.mark for merge in changed if merge.mark]
-    return marks + [Mark(point, NO_DAY, urgent=True) for point in tripped]
+    return [merge.mark for merge in changed if merge.mark], tripped
