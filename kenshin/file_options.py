@@ -1,28 +1,20 @@
-"""What every command that takes files shares: the reading options, the reading itself, and the summary."""
+"""The options of every command that takes files."""
 
 import functools
 import inspect
-import sys
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from datetime import datetime
-from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from kenshin.output import note
 from producers.files import cells
 from producers.files.options import DateOrder, DecimalMark, Labels, ReadOptions, Unit
-from producers.files.read import read_file
-from producers.files.summary import Summary
 from producers.files.text import codec_named
 from rating.errors import KenshinError, Refused
-from rating.events import Event, Quality
-from rating.prices import Reference
+from rating.events import Quality
 from rating.timeline import JST
-from schemas.check import check_event
 
 FILES_HELP = "JSON Lines, TOML, CSV, TSV, Excel or grid operators' XML, zipped or not; - for standard input."
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help=FILES_HELP, show_default=False, readable=False)]
@@ -104,84 +96,3 @@ def takes_read_options(command: Callable[..., None]) -> Callable[..., None]:
     with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_options
-
-
-class Progress:
-    """Silent for the first two seconds. Then one line on a terminal, or a line every ten seconds in a log."""
-
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock = clock
-        self._due = clock() + 2
-        self._drawn = False
-
-    def show(self, doing: str, share: float) -> None:
-        if self._clock() < self._due:
-            return
-        self._drawn = sys.stderr.isatty()
-        self._due = self._clock() + (0.2 if self._drawn else 10)
-        line = f"{doing}: {share:.0%}"
-        print(f"\r\x1b[K{line}" if self._drawn else f"{line}\n", end="", file=sys.stderr, flush=True)
-
-    def clear(self) -> None:
-        if self._drawn:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-            self._drawn = False
-
-
-def read_events(
-    files: Sequence[Path], options: ReadOptions, reference: Reference, summaries: list[Summary]
-) -> Iterator[Event]:
-    """The checked events of all the files. Each file's summary is added to `summaries` once it has been read."""
-    check = functools.partial(check_event, terms=reference.terms)
-    progress = Progress()
-    try:
-        for number, path in enumerate(files, 1):
-            summary = Summary(file="standard input" if str(path) == "-" else str(path))
-            show = functools.partial(progress.show, f"Reading {path.name} ({number} of {len(files)})")
-            yield from read_file(path, options, check, summary, show)
-            summaries.append(summary)
-    finally:
-        progress.clear()
-
-
-def print_summaries(summaries: Sequence[Summary], say: Callable[[str], None] = note) -> None:
-    """Notes that hold for every table are said once, at the end."""
-    noted = [summary.notes for summary in summaries if summary.notes]
-    common = [sentence for sentence in noted[0] if all(sentence in notes for notes in noted)] if len(noted) > 1 else []
-    for summary in summaries:
-        for line in _described(summary):
-            say(line)
-        for sentence in summary.notes:
-            if sentence not in common:
-                say(f"  {sentence}")
-    if len(metered := [summary for summary in summaries if summary.slots]) > 1:
-        say(f"{len(metered)} files of meter values: {_amounts(metered)}")
-    for sentence in common:
-        say(f"  {sentence}")
-
-
-def _described(summary: Summary) -> Iterator[str]:
-    how = ", ".join(part for part in (summary.shape, summary.encoding, summary.unit and f"in {summary.unit}") if part)
-    events = ", ".join(f"{count:,} {name}" for name, count in summary.events.items()) or "none"
-    stamp = f", issued at {summary.issued_at.astimezone(JST):%Y-%m-%d %H:%M:%S}" if summary.issued_at else ""
-    yield f"{summary.file}: {how}; events: {events}{stamp}"
-    if summary.start and summary.end:
-        yield f"  {_supply_points(summary)}, from {summary.start:%Y-%m-%d %H:%M} to {summary.end:%Y-%m-%d %H:%M}"
-        yield f"  {_amounts([summary])}"
-
-
-def _supply_points(summary: Summary) -> str:
-    named = ", ".join(summary.first_supply_points)
-    if summary.supply_points == 1:
-        return f"supply point {named}"
-    more = ", ..." if summary.supply_points > len(summary.first_supply_points) else ""
-    return f"{summary.supply_points:,} supply points ({named}{more})"
-
-
-def _amounts(summaries: Sequence[Summary]) -> str:
-    def total(name: str) -> int:
-        return sum(getattr(summary, name) for summary in summaries)
-
-    names = ["missing", "repeated", "refused", *filter(total, ("rounded", "not_provided"))]
-    counts = ", ".join(f"{total(name):,} {name.replace('_', ' ')}" for name in names)
-    return f"{Decimal(total('wh')) / 1000:,f} kWh in {total('slots'):,} slots ({total('zero'):,} zero); {counts}"

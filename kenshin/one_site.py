@@ -1,34 +1,21 @@
 """One contract's supply point and the prices, from files or from the database, for commands that rate on demand."""
 
-from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
-from kenshin.file_options import print_summaries, read_events
 from kenshin.querying import supply_point_of
-from producers.files.options import ReadOptions
-from producers.files.summary import Summary
 from rating.errors import KenshinError
 from rating.events import Contract, PriceFact
-from rating.prices import Reference
-from rating.site import Portfolio, Site, gather
+from rating.site import Portfolio, Site
 from store import facts, sites
 from store.database import Db
 
 
-class Found(NamedTuple):
+class SiteAndPrices(NamedTuple):
     site: Site
     prices: list[PriceFact]
 
 
-def read_portfolio(files: Sequence[Path], options: ReadOptions, reference: Reference) -> Portfolio:
-    summaries: list[Summary] = []
-    portfolio = gather(read_events(files, options, reference, summaries))
-    print_summaries(summaries)
-    return portfolio
-
-
-def in_portfolio(portfolio: Portfolio, contract_id: str | None) -> tuple[str, Found]:
+def in_portfolio(portfolio: Portfolio, contract_id: str | None) -> tuple[str, SiteAndPrices]:
     """The contract named, or the only one."""
     homes = {fact.contract_id: site for site in portfolio.sites for fact in site.facts if isinstance(fact, Contract)}
     if contract_id is None and len(homes) != 1:
@@ -38,9 +25,9 @@ def in_portfolio(portfolio: Portfolio, contract_id: str | None) -> tuple[str, Fo
     contract_id = next(iter(homes)) if contract_id is None else contract_id
     if contract_id not in homes:
         raise KenshinError(f"There is no contract {contract_id!r} in the files.")
-    return contract_id, Found(homes[contract_id], portfolio.prices)
+    return contract_id, SiteAndPrices(homes[contract_id], portfolio.prices)
 
 
-async def in_store(db: Db, contract_id: str) -> Found:
+async def in_store(db: Db, contract_id: str) -> SiteAndPrices:
     point = await supply_point_of(db, contract_id)
-    return Found(await sites.load_site(db, point) or Site(point, [], {}), await facts.prices(db))
+    return SiteAndPrices(await sites.load_site(db, point) or Site(point, [], {}), await facts.prices(db))

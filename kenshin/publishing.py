@@ -1,10 +1,9 @@
-"""Publishing events from a command, and waiting for what follows from them."""
+"""Publishing events from a command."""
 
 import asyncio
 from collections import defaultdict
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
-from time import monotonic
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
@@ -14,24 +13,20 @@ from consumers.kafka import REQUEST_SECONDS
 from kenshin import kafka
 from kenshin.kafka_errors import explain
 from kenshin.logs import quieten_libraries
-from kenshin.output import note
-from kenshin.querying import reached
+from kenshin.querying import connected_unchecked
 from kenshin.settings import Settings
 from kenshin.topic_setup import ensure_topics
+from kenshin.waiting import settled
 from producers.sending import Encoded, Sender
-from rating.errors import KenshinError
 from rating.events import Event
 from rating.results import DeadLetter
 from schemas.codec import Codec, encode
 from schemas.topics import INPUTS, key_of, topic_of
-from store import dead_letters, marks, migrate, outbox, overview, positions, sweeps
-from store.database import Db
+from store import dead_letters
 from store.dead_letters import StoredLetter
 from store.positions import Partition
 
 CHUNK_BYTES = 1 << 20
-NO_WORKER_SECONDS = 60
-LONG_WAIT_SECONDS = 30
 
 
 class Publisher:
@@ -87,53 +82,9 @@ class Publisher:
 
     async def wait(self) -> list[DeadLetter]:
         """Until all that follows from what was sent is published. Returns the dead letters among it."""
-        async with reached(self._settings) as db:
+        async with connected_unchecked(self._settings) as db:
             await settled(db, {partition: spans[-1].stop for partition, spans in self._sent.items()})
             return [d for at, spans in self._sent.items() for d in await dead_letters.within(db, *at, spans)]
-
-
-async def settled(db: Db, offsets: positions.Offsets) -> None:
-    """Follow these offsets through each stage in turn. Work that comes later does not keep it waiting."""
-    until = _Waiter(db).until
-    await until(lambda: positions.reached(db, offsets))
-    version = await sweeps.prices_version(db)
-    await until(lambda: _none(sweeps.under_way(db, version)))
-    marked_by = await overview.clock(db)
-    await until(lambda: _none(marks.any_before(db, marked_by)))
-    last = await outbox.last_id(db)
-    await until(lambda: _none(outbox.any_up_to(db, last)))
-
-
-async def _none(found: Awaitable[object]) -> bool:
-    return not await found
-
-
-class _Waiter:
-    def __init__(self, db: Db) -> None:
-        self._db = db
-        self._worker_seen_at = monotonic()
-        self._has_said = False
-        self._started_at = monotonic()
-
-    async def until(self, condition: Callable[[], Awaitable[bool]]) -> None:
-        while not ((is_prepared := await migrate.version(self._db)) and await condition()):
-            if is_prepared and await positions.open_gaps(self._db):
-                raise KenshinError("The events are sent, but a partition waits for you: see `kenshin offsets list`.")
-            if is_prepared and await overview.workers(self._db):
-                self._worker_seen_at = monotonic()
-            self._mind_the_workers()
-            await asyncio.sleep(0.05)
-
-    def _mind_the_workers(self) -> None:
-        alone_for = monotonic() - self._worker_seen_at
-        if alone_for > NO_WORKER_SECONDS:
-            raise KenshinError("The events are sent, but no worker is running: start one with `kenshin run`.")
-        if alone_for > 5 and not self._has_said:
-            self._has_said = True
-            note("The events are sent. Waiting for a worker to start.")
-        elif monotonic() - self._started_at > LONG_WAIT_SECONDS and not self._has_said:
-            self._has_said = True
-            note("The events are sent, and the workers are not done with them yet. `kenshin status` says why.")
 
 
 def _chunks(records: Iterable[Encoded]) -> Iterator[list[Encoded]]:

@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 @asynccontextmanager
-async def reached(settings: Settings, *, patient: bool = False) -> AsyncIterator[Db]:
+async def connected_unchecked(settings: Settings, *, patient: bool = False) -> AsyncIterator[Db]:
     """A connection to a database that may not be set up yet. Unless `patient`, each statement has a deadline."""
     timeout = None if patient else settings.database_timeout_seconds
     with _explained():
@@ -27,7 +27,7 @@ async def reached(settings: Settings, *, patient: bool = False) -> AsyncIterator
 
 @asynccontextmanager
 async def connected(settings: Settings) -> AsyncIterator[Db]:
-    async with reached(settings) as db:
+    async with connected_unchecked(settings) as db:
         await migrate.require_current(db)
         yield db
 

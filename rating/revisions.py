@@ -27,6 +27,10 @@ def revise(charge: Charge, last_revision: int, last_total_yen: int, causes: Sequ
     )
 
 
+def first_revision(charge: Charge) -> Revision:
+    return revise(charge, 0, 0, ())
+
+
 def is_cancelled(charge: Charge) -> bool:
     return not charge.lines and not charge.total_yen
 

@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from kenshin import kafka, worker
-from kenshin.publishing import publisher, settled
+from kenshin.publishing import publisher
 from kenshin.querying import connected, snapshot
+from kenshin.waiting import settled
 from rating.engine import rate_site
 from rating.prices import PriceBook
 from rating.results import Charge

@@ -3,11 +3,11 @@ from typing import Annotated
 
 import typer
 
-from kenshin.alert_views import print_alerts
 from kenshin.filters import ContractOption, SupplyPointOption
 from kenshin.output import JsonFlag, print_json_lines
 from kenshin.querying import streamed
 from kenshin.settings import Settings
+from kenshin.views.alerts import print_alerts
 from store import alerts
 
 

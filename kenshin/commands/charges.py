@@ -3,11 +3,11 @@ from typing import Annotated
 
 import typer
 
-from kenshin.charge_views import print_charges
 from kenshin.filters import ContractOption, MonthOption, SupplyPointOption
-from kenshin.output import JsonFlag
+from kenshin.output import CsvFlag, JsonFlag
 from kenshin.querying import streamed
 from kenshin.settings import Settings
+from kenshin.views.charges import print_charges
 from store import charges
 
 
@@ -18,7 +18,7 @@ def command(
     revisions: Annotated[bool, typer.Option("--revisions", help="Include the revisions that were replaced.")] = False,
     lines: Annotated[bool, typer.Option("--lines", help="Show each charge's lines.")] = False,
     json: JsonFlag = False,
-    csv: Annotated[bool, typer.Option("--csv", help="Print CSV that opens in Japanese Excel.")] = False,
+    csv: CsvFlag = False,
 ) -> None:
     """List the standing revision of every charge. One that no longer applies stands at 0 yen."""
     query = partial(

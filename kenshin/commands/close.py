@@ -10,11 +10,11 @@ from typing import Annotated, Any, cast
 import typer
 
 from kenshin import agreeing
-from kenshin.closing_view import print_closing, print_closings
 from kenshin.filters import ContractOption, MonthOption
-from kenshin.output import JsonFlag, note, print_json_lines
+from kenshin.output import JsonFlag, counted, note, print_json_lines
 from kenshin.querying import streamed
 from kenshin.settings import Settings
+from kenshin.views.closings import print_closing, print_closings
 from rating.closing import Closing, Request
 from rating.errors import KenshinError
 from rating.events import AgreedMethod, UsageAgreed
@@ -55,7 +55,7 @@ def command(
     say = note if json else print
     if offers and not dry_run and (yes or _confirmed(len(offers))):
         count = asyncio.run(agreeing.publish(settings, offers, wait))
-        say(f"Published agreements for {_periods(count)}{', and all that follows from them' * wait}.")
+        say(f"Published agreements for {counted(count, 'period')}{', and all that follows from them' * wait}.")
     else:
         say("Nothing was published.")
 
@@ -104,7 +104,7 @@ def _show_month(closings: Iterable[Closing], json: bool) -> list[agreeing.Offer]
     offers: list[agreeing.Offer] = []
     yen = left = 0
 
-    def counted() -> Iterator[Closing]:
+    def tallied() -> Iterator[Closing]:
         nonlocal yen, left
         for closing in (closing for closing in closings if closing.state != "billed"):
             if closing.charge:
@@ -113,8 +113,8 @@ def _show_month(closings: Iterable[Closing], json: bool) -> list[agreeing.Offer]
             left += closing.state == "left"
             yield closing
 
-    (print_json_lines if json else print_closings)(counted())
-    (note if json else print)(f"{_periods(len(offers))} can be closed, for {yen:,} yen; {left:,} cannot.")
+    (print_json_lines if json else print_closings)(tallied())
+    (note if json else print)(f"{counted(len(offers), 'period')} can be closed, for {yen:,} yen; {left:,} cannot.")
     return offers
 
 
@@ -122,8 +122,4 @@ def _confirmed(count: int) -> bool:
     sys.stdout.flush()
     if not sys.stdin.isatty():
         raise KenshinError("Nothing was published: there is no terminal to ask on, so add --yes to go ahead.")
-    return typer.confirm(f"Publish the agreements for {_periods(count)}?", err=True)
-
-
-def _periods(count: int) -> str:
-    return f"{count:,} period{'s' * (count != 1)}"
+    return typer.confirm(f"Publish the agreements for {counted(count, 'period')}?", err=True)

@@ -13,9 +13,10 @@ from typing import Annotated
 import typer
 
 from kenshin.file_options import takes_read_options
-from kenshin.one_site import Found, in_portfolio, in_store, read_portfolio
+from kenshin.one_site import SiteAndPrices, in_portfolio, in_store
 from kenshin.output import JsonFlag, print_json_lines, print_table
 from kenshin.querying import snapshot
+from kenshin.reading import read_portfolio
 from kenshin.settings import Settings
 from producers.files.options import ReadOptions
 from rating.comparison import Alternative, BookOfOneDay, Comparison, compare
@@ -68,10 +69,12 @@ def _alternatives(plans: Sequence[str], sizes: Sequence[str]) -> list[Alternativ
     return list(dict.fromkeys(Alternative(plan, size) for plan, size in pairs))
 
 
-def _load(settings: Settings, portfolio: Portfolio, contract_id: str | None) -> tuple[str, Found, list[PriceFact]]:
+def _load(
+    settings: Settings, portfolio: Portfolio, contract_id: str | None
+) -> tuple[str, SiteAndPrices, list[PriceFact]]:
     """The contract, its real facts, and the prices that only the alternatives get."""
 
-    async def stored(contract_id: str) -> Found:
+    async def stored(contract_id: str) -> SiteAndPrices:
         async with snapshot(settings) as db:
             return await in_store(db, contract_id)
 

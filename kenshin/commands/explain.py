@@ -9,20 +9,21 @@ from typing import Annotated, NamedTuple
 
 import typer
 
-from kenshin.explain_view import Language, print_explanation
 from kenshin.file_options import takes_read_options
 from kenshin.filters import ContractOption, MonthOption
-from kenshin.one_site import Found, in_portfolio, in_store, read_portfolio
+from kenshin.one_site import SiteAndPrices, in_portfolio, in_store
 from kenshin.output import JsonFlag, print_json_lines
 from kenshin.querying import snapshot
+from kenshin.reading import read_portfolio
 from kenshin.settings import Settings
+from kenshin.views.explanation import Language, print_explanation
 from producers.files.options import ReadOptions
 from rating.engine import rate_site
 from rating.errors import KenshinError
 from rating.explanation import Subject, choose, explain
 from rating.prices import PriceBook, Reference
 from rating.results import Revision
-from rating.revisions import revise
+from rating.revisions import first_revision
 from rating.site import Portfolio
 from schemas.reference import load_reference
 from store import charges
@@ -33,7 +34,7 @@ _ARGUMENTS_HELP = "A charge's id, in place of --contract and --month. With files
 
 class Account(NamedTuple):
     contract_id: str
-    found: Found
+    found: SiteAndPrices
     revisions: list[Revision]
 
 
@@ -94,7 +95,7 @@ def _offline(portfolio: Portfolio, shipped: Reference, charge_id: str | None, co
         if not (contract_id := next((one.contract_id for one in rated if one.charge_id == charge_id), None)):
             raise KenshinError(f"The files give no charge {charge_id}.")
     contract_id, found = in_portfolio(portfolio, contract_id)
-    return Account(contract_id, found, [revise(charge, 0, 0, ()) for charge in rate_site(found.site, book).charges])
+    return Account(contract_id, found, [first_revision(charge) for charge in rate_site(found.site, book).charges])
 
 
 async def _stored(settings: Settings, charge_id: str | None, contract_id: str | None) -> Account:

@@ -5,11 +5,11 @@ from typing import Annotated, get_args
 
 import typer
 
-from kenshin.charge_views import one_format, print_holds
 from kenshin.filters import ContractOption, MonthOption, SupplyPointOption
-from kenshin.output import JsonFlag
+from kenshin.output import CsvFlag, JsonFlag, one_format
 from kenshin.querying import streamed, supply_point_of
 from kenshin.settings import Settings
+from kenshin.views.charges import print_holds
 from rating.errors import KenshinError
 from rating.events import AccountCharge, ContractFact, Payment
 from rating.held import Reason
@@ -26,7 +26,7 @@ def command(
     month: MonthOption = None,
     reason: Annotated[str | None, typer.Option(help=f"Only this reason: {', '.join(REASONS)}.")] = None,
     json: JsonFlag = False,
-    csv: Annotated[bool, typer.Option("--csv", help="Print CSV that opens in Japanese Excel.")] = False,
+    csv: CsvFlag = False,
 ) -> None:
     """List what cannot be billed yet, and what would release it. A period that is still running is not a hold."""
     one_format(json=json, csv=csv)

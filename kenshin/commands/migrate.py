@@ -4,7 +4,7 @@ import asyncpg
 
 from kenshin import kafka
 from kenshin.logs import quieten_libraries
-from kenshin.querying import reached
+from kenshin.querying import connected_unchecked
 from kenshin.settings import Settings
 from kenshin.topic_setup import ensure_topics
 from rating.errors import KenshinError
@@ -21,7 +21,7 @@ def command() -> None:
 
 
 async def _migrate(settings: Settings) -> None:
-    async with reached(settings, patient=True) as db:
+    async with connected_unchecked(settings, patient=True) as db:
         try:
             applied = await migrate.migrate(db)
         except asyncpg.PostgresError as error:

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from kenshin.output import counted
 from kenshin.querying import connected, steps_of_supply_points
 from kenshin.settings import Settings
 from rating.timeline import japan_date
@@ -22,7 +23,7 @@ def command(
     """
     before = japan_date(datetime.now(UTC)) - timedelta(days=older_than_days)
     count = asyncio.run(_prune(Settings.from_environment(), before, dry_run))
-    values = f"{count:,} provisional value{'s' * (count != 1)}"
+    values = counted(count, "provisional value")
     print(f"{'Would delete' if dry_run else 'Deleted'} {values} from before {before}.")
 
 

@@ -4,18 +4,20 @@ from collections.abc import Iterator
 from typing import Annotated
 
 import typer
-from msgspec import structs
 
-from kenshin.charge_views import one_format, print_charges
-from kenshin.file_options import DryRunFlag, Files, print_summaries, read_events, takes_read_options
-from kenshin.output import JsonFlag, note, print_json_lines
+from kenshin.file_options import DryRunFlag, Files, takes_read_options
+from kenshin.output import CsvFlag, JsonFlag, note, one_format, print_json_lines
+from kenshin.reading import read_events
 from kenshin.settings import Settings
+from kenshin.views.charges import print_charges
+from kenshin.views.summaries import print_summaries
 from producers.files.options import ReadOptions
 from producers.files.summary import Summary
 from rating.engine import Rating, rate_site
 from rating.events import Contract
 from rating.prices import PriceBook
-from rating.results import Charge, Revision
+from rating.results import Charge
+from rating.revisions import first_revision
 from rating.site import Portfolio, Site, gather
 from schemas.reference import load_reference
 
@@ -24,7 +26,7 @@ from schemas.reference import load_reference
 def command(
     files: Files,
     json: JsonFlag = False,
-    csv: Annotated[bool, typer.Option("--csv", help="Print CSV that Excel opens correctly.")] = False,
+    csv: CsvFlag = False,
     lines: Annotated[bool, typer.Option("--lines", help="Show every charge's lines.")] = False,
     dry_run: DryRunFlag = False,
     *,
@@ -44,7 +46,7 @@ def command(
     book = PriceBook(reference, portfolio.prices)
     ratings = [rate_site(site, book) for site in portfolio.sites]
     charges = sorted((charge for rating in ratings for charge in rating.charges), key=_order)
-    print_charges(map(_first_revision, charges), json=json, csv=csv, lines=lines)
+    print_charges(map(first_revision, charges), json=json, csv=csv, lines=lines)
     for sentence in _unbilled(portfolio, ratings):
         note(sentence)
     return None
@@ -52,10 +54,6 @@ def command(
 
 def _order(charge: Charge) -> tuple[str, ...]:
     return charge.contract_id, charge.bill_month or "", charge.kind, charge.reference or ""
-
-
-def _first_revision(charge: Charge) -> Revision:
-    return Revision(**structs.asdict(charge), revision=1, delta_yen=charge.total_yen)
 
 
 def _unbilled(portfolio: Portfolio, ratings: list[Rating]) -> Iterator[str]:

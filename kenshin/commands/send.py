@@ -10,9 +10,12 @@ from typing import Annotated
 
 import typer
 
-from kenshin.file_options import FILES_HELP, DryRunFlag, Progress, print_summaries, read_events, takes_read_options
-from kenshin.output import JsonFlag, note, print_json_lines
+from kenshin.file_options import FILES_HELP, DryRunFlag, takes_read_options
+from kenshin.output import JsonFlag, counted, note, print_json_lines
+from kenshin.reading import read_events
 from kenshin.settings import Settings
+from kenshin.views.progress import ProgressLine
+from kenshin.views.summaries import print_summaries
 from producers.files.options import ReadOptions
 from producers.files.spool import Spool, spooled
 from producers.files.summary import Summary
@@ -98,7 +101,7 @@ async def _send(settings: Settings, events: Iterable[Event], wait: bool) -> list
 
 
 def _with_progress(events: Spool) -> Iterator[Event]:
-    progress = Progress()
+    progress = ProgressLine()
     try:
         for done, event in enumerate(events):
             progress.show("Sending", done / len(events))
@@ -112,5 +115,5 @@ def _report(refused: list[DeadLetter], count: int, waited: bool, json: bool) -> 
         note(f"Refused by the service ({letter.reason}): {letter.message}")
     if refused:
         raise KenshinError(f"The service refused {len(refused):,} of {count:,} events; see `kenshin dead-letters`.")
-    sentence = f"Sent {count:,} event{'s' * (count != 1)}{', and all that follows is published' * waited}."
+    sentence = f"Sent {counted(count, 'event')}{', and all that follows is published' * waited}."
     (note if json else print)(sentence)

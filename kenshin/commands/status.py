@@ -11,7 +11,7 @@ from consumers.kafka import REQUEST_SECONDS
 from kenshin import kafka
 from kenshin.kafka_errors import explain
 from kenshin.logs import quieten_libraries
-from kenshin.output import JsonFlag, print_json_lines, print_table
+from kenshin.output import JsonFlag, counted, print_json_lines, print_table
 from kenshin.querying import connected
 from kenshin.settings import Settings
 from kenshin.topic_setup import missing_topics
@@ -105,7 +105,7 @@ async def _check_registry(settings: Settings) -> list[Check]:
 async def _check_lag(db: Db, ends: Offsets, watch: bool) -> Check:
     """A worker that keeps failing on one record still checks in, so see whether the unread ones get fewer."""
     lag, deadline = await _unread(db, ends), monotonic() + STALL_SECONDS
-    finding = f"{_counted(lag, 'record')} unread."
+    finding = f"{counted(lag, 'record')} unread."
     while watch and lag and await _unread(db, ends) == lag:
         if monotonic() > deadline:
             finding += f" None was read in {STALL_SECONDS} s."
@@ -129,7 +129,7 @@ def _judge_backlog(backlog: Backlog) -> Iterator[Check]:
     if backlog.catching_up:
         yield Check("rating", "attention", waiting, "Nothing: it waits until the restored database has caught up.")
     else:
-        sweeping = f" {_counted(backlog.sweeps, 'sweep')} of contracts under way." if backlog.sweeps else ""
+        sweeping = f" {counted(backlog.sweeps, 'sweep')} of contracts under way." if backlog.sweeps else ""
         yield _judge(
             "rating", backlog.oldest_mark_seconds > LATE_SECONDS, "attention", waiting + sweeping, "Add workers."
         )
@@ -142,8 +142,4 @@ def _judge_backlog(backlog: Backlog) -> Iterator[Check]:
 
 
 def _waiting(count: int, what: str, seconds: float) -> str:
-    return f"{_counted(count, what)} waiting, the oldest for {seconds:,.0f} s." if count else "Nothing waiting."
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{counted(count, what)} waiting, the oldest for {seconds:,.0f} s." if count else "Nothing waiting."

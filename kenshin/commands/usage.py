@@ -4,8 +4,7 @@ from collections.abc import AsyncIterator, Iterable, Mapping
 from functools import partial
 
 from kenshin.filters import ContractOption, SupplyPointOption
-from kenshin.output import JsonFlag, print_json_lines
-from kenshin.paged_table import print_pages
+from kenshin.output import JsonFlag, print_json_lines, print_pages
 from kenshin.querying import streamed, supply_point_of
 from kenshin.settings import Settings
 from rating.estimate import Estimator, Progress

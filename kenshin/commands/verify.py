@@ -7,7 +7,7 @@ from msgspec import structs
 from consumers.verifying import BEYOND_RATING, Progress, differences
 from kenshin import logs
 from kenshin.filters import ContractOption, SupplyPointOption
-from kenshin.output import JsonFlag, note, print_json_lines
+from kenshin.output import JsonFlag, counted, note, print_json_lines
 from kenshin.querying import chosen_supply_point, connected
 from kenshin.settings import Settings
 from rating.errors import KenshinError
@@ -23,7 +23,7 @@ def command(contract: ContractOption = None, supply_point: SupplyPointOption = N
     settings, progress = Settings.from_environment(), Progress()
     logs.configure(structs.replace(settings, log_level="error"))
     found = asyncio.run(_verify(settings, contract, supply_point, json, progress))
-    checked = f"Checked {progress.checked:,} supply point{'s' * (progress.checked != 1)}"
+    checked = f"Checked {counted(progress.checked, 'supply point')}"
     waiting = f" Passed over, because they are waiting to be rated: {progress.waiting:,}." if progress.waiting else ""
     (note if json else print)(f"{checked}: {_verdict(found)}{waiting}")
     raise typer.Exit(1 if found else 0)
@@ -32,7 +32,7 @@ def command(contract: ContractOption = None, supply_point: SupplyPointOption = N
 def _verdict(found: Counter[str]) -> str:
     if not found:
         return "no difference."
-    count = f"{found.total():,} difference{'s' * (found.total() != 1)}."
+    count = f"{counted(found.total(), 'difference')}."
     if found.keys() & BEYOND_RATING:
         return f"{count} Mend values and revisions as each line says, before any `kenshin rerate`."
     return f"{count} `kenshin rerate` mends this, and publishes a revision for any charge that changes."

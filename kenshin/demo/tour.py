@@ -9,11 +9,11 @@ from msgspec import structs
 
 from consumers.kafka import LogReader
 from kenshin import kafka
-from kenshin.alert_views import print_alerts
-from kenshin.charge_views import print_charges
 from kenshin.demo.portfolio import CUSTOMERS, Portfolio
 from kenshin.publishing import Publisher, publisher
 from kenshin.settings import Settings
+from kenshin.views.alerts import print_alerts
+from kenshin.views.charges import print_charges
 from rating.errors import KenshinError
 from rating.events import Event
 from rating.results import Alert, Revision

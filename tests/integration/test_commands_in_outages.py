@@ -10,7 +10,7 @@ import pytest
 from msgspec import structs
 
 from kenshin import kafka
-from kenshin.querying import connected, reached, snapshot, streamed
+from kenshin.querying import connected, connected_unchecked, snapshot, streamed
 from kenshin.settings import Settings
 from kenshin.topic_setup import ensure_topics
 from rating.errors import KenshinError
@@ -30,7 +30,7 @@ def closed_port():
 
 @pytest.fixture
 async def migrated(settings):
-    async with reached(settings) as db:
+    async with connected_unchecked(settings) as db:
         await migrate.migrate(db)
     return settings
 
@@ -90,7 +90,7 @@ def test_with_both_servers_down_each_command_says_so_in_one_line(closed_port):
 )
 async def test_a_malformed_database_url_is_refused_without_being_quoted(form, closed_port):
     with pytest.raises(KenshinError, match="KENSHIN_DATABASE_URL is not valid") as raised:
-        async with reached(Settings(database_url=form.format(f"127.0.0.1:{closed_port}"))):
+        async with connected_unchecked(Settings(database_url=form.format(f"127.0.0.1:{closed_port}"))):
             pass
     assert "s3cret" not in str(raised.value)
 

@@ -10,7 +10,7 @@ import trustme
 from msgspec import structs
 
 from kenshin.local.postgres import PostgresServer
-from kenshin.querying import reached
+from kenshin.querying import connected_unchecked
 from kenshin.settings import Settings
 from rating.errors import KenshinError
 from tests import builders as b
@@ -27,7 +27,7 @@ def as_role(url, role, password=PASSWORD):
 
 
 async def execute(url, statement):
-    async with reached(Settings(database_url=url)) as db:
+    async with connected_unchecked(Settings(database_url=url)) as db:
         return await db.execute(statement)
 
 

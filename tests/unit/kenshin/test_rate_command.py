@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from kenshin.cli import build
-from kenshin.file_options import Progress
+from kenshin.views.progress import ProgressLine
 from rating.errors import KenshinError
 from tests.unit.producers.samples import POINT, write
 
@@ -90,7 +90,7 @@ def test_rating_standard_input_loads_no_heavy_library():
 
 def test_progress_shows_only_on_a_long_load(capsys):
     now = 0
-    progress = Progress(lambda: now)
+    progress = ProgressLine(lambda: now)
     for now in (1, 3, 4, 14):
         progress.show("Reading", now / 100)
     assert capsys.readouterr().err == "Reading: 3%\nReading: 14%\n"

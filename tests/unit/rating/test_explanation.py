@@ -3,7 +3,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from kenshin.explain_view import print_explanation
+from kenshin.views.explanation import print_explanation
 from rating.engine import rate_site
 from rating.errors import KenshinError
 from rating.events import Event

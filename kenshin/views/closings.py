@@ -2,14 +2,12 @@
 
 from collections.abc import Iterable
 
-from msgspec import structs
-
-from kenshin.charge_views import print_charges
-from kenshin.explain_words import ENGLISH
-from kenshin.output import print_table
-from kenshin.paged_table import pages
+from kenshin.output import pages, print_table
+from kenshin.views.charges import print_charges
+from kenshin.views.explanation_words import ENGLISH
 from rating.closing import Closing
-from rating.results import Charge, Revision
+from rating.results import Charge
+from rating.revisions import first_revision
 from rating.sources import Origin
 
 _ESTIMATES: tuple[Origin, ...] = ("provisional", "interpolated", "like_days", "agreed")
@@ -25,7 +23,7 @@ def print_closing(closing: Closing) -> None:
     rows = [[ENGLISH[s.origin], s.slots, None if s.kwh is None else f"{s.kwh:,}"] for s in closing.sources]
     print_table(["Source", "Half hours>", "kWh>"], rows)
     print("The bill would be:")
-    print_charges([Revision(**structs.asdict(closing.charge), revision=1, delta_yen=closing.charge.total_yen)])
+    print_charges([first_revision(closing.charge)])
     for caution in closing.cautions:
         print(f"Note: {caution}")
 

@@ -1,14 +1,9 @@
 """Charges and holds as tables for people, JSON Lines for programs, and CSV for accounting."""
 
-import codecs
-import csv as csv_module
-import re
-import sys
 from collections.abc import Iterable, Iterator, Sequence
-from decimal import Decimal
 
-from kenshin.output import print_json_lines, print_table
-from rating.errors import KenshinError
+from kenshin.output import one_format, print_json_lines, print_table
+from kenshin.views.excel import print_csv
 from rating.results import Hold, Revision
 
 FEW_CHARGES = 3
@@ -18,8 +13,6 @@ _CHARGE_KEY = ("charge_id", "revision", "contract_id", "supply_point", "kind", "
 _CHARGE_FIGURES = ("plan", "start", "end", "kwh", "usage", "due", "total_yen", "tax_yen", "tax_percent", "delta_yen")
 _LINE_FIELDS = ("code", "label_ja", "label_en", "quantity", "unit", "unit_price", "yen", "clause")
 _HOLD_FIELDS = ("contract_id", "supply_point", "kind", "bill_month", "reference", "reason", "message", "remedy")
-# Text that Excel would turn into a number or a date: a supply point, 0012, 2026-02, 1E5, MAR-1.
-_LOOKS_LIKE_A_VALUE = re.compile(r"(?i)[\d.,:/ -]+(e[+-]?\d+)?|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)-?\d+")
 
 
 def print_charges(revisions: Iterable[Revision], *, json: bool = False, csv: bool = False, lines: bool = False) -> None:
@@ -28,9 +21,9 @@ def print_charges(revisions: Iterable[Revision], *, json: bool = False, csv: boo
     if json:
         print_json_lines(revisions)
     elif csv and lines:
-        _print_csv(_CHARGE_KEY + _LINE_FIELDS, _line_rows(revisions))
+        print_csv(_CHARGE_KEY + _LINE_FIELDS, _line_rows(revisions))
     elif csv:
-        _print_csv(_CHARGE_KEY + _CHARGE_FIGURES, (_fields(each, _CHARGE_KEY + _CHARGE_FIGURES) for each in revisions))
+        print_csv(_CHARGE_KEY + _CHARGE_FIGURES, (_fields(each, _CHARGE_KEY + _CHARGE_FIGURES) for each in revisions))
     else:
         _print_charge_tables(list(revisions), lines)
 
@@ -40,16 +33,11 @@ def print_holds(holds: Iterable[Hold], *, json: bool = False, csv: bool = False)
     if json:
         print_json_lines(holds)
     elif csv:
-        _print_csv(_HOLD_FIELDS, (_fields(hold, _HOLD_FIELDS) for hold in holds))
+        print_csv(_HOLD_FIELDS, (_fields(hold, _HOLD_FIELDS) for hold in holds))
     elif rows := [_hold_row(hold) for hold in holds]:
         print_table(["Contract", "Month", "Kind", "Reason", "Why", "What releases it"], rows)
     else:
         print("Nothing is held.")
-
-
-def one_format(*, json: bool, csv: bool) -> None:
-    if json and csv:
-        raise KenshinError("Choose either --json or --csv.")
 
 
 def _hold_row(hold: Hold) -> list[object]:
@@ -115,22 +103,3 @@ def _line_rows(revisions: Iterable[Revision]) -> Iterator[list[object]]:
     for revision in revisions:
         for line in revision.lines:
             yield _fields(revision, _CHARGE_KEY) + _fields(line, _LINE_FIELDS)
-
-
-def _print_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Japanese Excel takes a file for CP932 unless it begins with UTF-8's byte-order mark."""
-    sys.stdout.flush()
-    writer = csv_module.writer(codecs.getwriter("utf-8-sig")(sys.stdout.buffer))
-    writer.writerow(headings)
-    writer.writerows([_for_excel(value) for value in row] for row in rows)
-    sys.stdout.buffer.flush()
-
-
-def _for_excel(value: object) -> object:
-    if isinstance(value, Decimal):
-        return f"{value:f}"
-    if not isinstance(value, str):
-        return value
-    if value.lstrip().startswith(tuple("=+-@＝＋－＠")) or value.startswith(("\t", "\r", "\n")):
-        return f"'{value}"
-    return f'="{value}"' if _LOOKS_LIKE_A_VALUE.fullmatch(value) else value

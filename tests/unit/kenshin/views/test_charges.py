@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import pytest
 
-from kenshin.charge_views import print_charges, print_holds
+from kenshin.views.charges import print_charges, print_holds
 from rating.errors import KenshinError
 from rating.results import Hold, Line, Revision
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Literal
 
-from kenshin.explain_words import ENGLISH, JAPANESE
 from kenshin.output import print_table
+from kenshin.views.explanation_words import ENGLISH, JAPANESE
 from rating.amendments import Amendment, LineChange
 from rating.evidence import EventUsed
 from rating.explanation import Explanation
