@@ -8,10 +8,11 @@ import structlog
 from msgspec import Struct
 
 from rating.alerts import Moment, watch_site
-from rating.engine import Rating, rate_site, reach
+from rating.engine import Rating, rate_site
 from rating.events import Contract, Payment, SiteFact
 from rating.influence import EVERY_DAY
 from rating.prices import PriceBook
+from rating.reach import reach
 from rating.results import Alert, Cause, Charge, Hold, Period, Revision
 from rating.revisions import cancelled, changed_holds, is_cancelled, revise, says_the_same
 from rating.site import DaysNotLoaded, Site

@@ -14,7 +14,7 @@ from rating.events import UsageAgreed
 from rating.ledger import Ledger
 from rating.prices import Reference
 from rating.timeline import add_months, month_start
-from store import facts, recent_sites, sites, worklists
+from store import facts, sites, worklists
 from store.database import Db
 
 STEP = 200
@@ -28,7 +28,7 @@ async def survey(reference: Reference, request: Request, db: Db) -> AsyncIterato
     since = month_start(add_months(request.bill_month, -2))
     async for points in _supply_points(db, request):
         wanted = dict.fromkeys(points, since)
-        async for found in recent_sites.work_on(db, book, wanted, lambda site: closings(Ledger(site, book), request)):
+        async for found in sites.work_on(db, book, wanted, lambda site: closings(Ledger(site, book), request)):
             for closing in found:
                 yield closing
 

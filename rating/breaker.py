@@ -3,7 +3,6 @@
 from fractions import Fraction
 
 from rating.events import Breaker, Wiring
-from rating.exact import rounded
 
 _VOLTS: dict[Wiring, Fraction] = {
     "1p2w100": Fraction(100),
@@ -16,7 +15,3 @@ _VOLTS: dict[Wiring, Fraction] = {
 def breaker_kva(breaker: Breaker) -> Fraction:
     """Unrounded. The terms take the power factor as 100%, so this is also the kW."""
     return Fraction(breaker.amperes) * _VOLTS[breaker.wiring] / 1000
-
-
-def breaker_size(breaker: Breaker) -> int:
-    return rounded(breaker_kva(breaker))

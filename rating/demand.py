@@ -36,7 +36,7 @@ def kw_of(slot_wh: int) -> int:
 
 
 def is_small(life: Life, span: Span, tariff: Tariff) -> bool:
-    """Whether the size on the bill's first day is under the terms' dividing line."""
+    """Whether the bill opens with a size below the terms' dividing line."""
     return required_size(life.contract, span.start, tariff) < rules_of(tariff).ratchet_under_kw
 
 

@@ -10,22 +10,19 @@ from rating import values
 from rating.account_charges import account_charge
 from rating.bills import Bill, rate_bill
 from rating.held import Held
+from rating.holds import hold_of, no_contract, unused_facts
 from rating.interest import settle_payments
-from rating.ledger import Ledger, estimated_slots
+from rating.ledger import Ledger
 from rating.life import Life
-from rating.other_charges import hold_of
 from rating.periods import Span
 from rating.prices import PriceBook
+from rating.reach import earlier_periods_stand
 from rating.results import Charge, Hold, Period
 from rating.site import DaysNotLoaded, Site
 from rating.slots import CONFIRMED
 from rating.start_delay import start_delay
-from rating.strays import no_contract, unused_facts
 from rating.termination import Kind, termination_charge, termination_kind, waiting_for
 from rating.timeline import Month
-from rating.window import Reach, earlier_periods_stand, reach
-
-__all__ = ["Rating", "Reach", "estimated_slots", "rate_site", "reach"]
 
 Key = tuple[str, str, str | None]
 """A contract, a kind of charge, and its reference."""

@@ -27,7 +27,6 @@ from rating.terms import Area, area_of
 from rating.timeline import SLOTS_PER_DAY, Month, day_number
 from rating.watch import FORECAST_FROM_SLOTS
 
-
 OPENINGS_KEPT = 20_000
 
 

@@ -15,7 +15,7 @@ from rating.metering import Metering
 from rating.periods import ONE_DAY, Span, days_between
 from rating.results import Charge
 from rating.slots import CONFIRMED, issued_at_of
-from rating.timeline import Month, add_months, first_slot, slot_start
+from rating.timeline import Month, add_months, midnight_of
 
 
 class EventUsed(Struct, frozen=True, kw_only=True):
@@ -79,7 +79,7 @@ class Evidence:
         yield from self._metering.agreements(span)
 
     def _supply_events(self, span: Span) -> Iterator[BaseFact]:
-        start, end = slot_start(first_slot(span.start)), slot_start(first_slot(span.end))
+        start, end = midnight_of(span.start), midnight_of(span.end)
         yield from (one for one in self._facts.outages if one.end and one.start < end and start < one.end)
         changes = sorted(self._facts.supply_changes, key=lambda change: (change.date, change.type == "supply_resumed"))
         if self._life.is_stopped(span.start - ONE_DAY):

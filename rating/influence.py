@@ -6,13 +6,14 @@ from msgspec import structs
 
 from rating import events
 from rating.events import Contract, Fact
+from rating.fuel import WINDOW_LAG_MONTHS
+from rating.periods import ONE_DAY
 from rating.timeline import add_months, japan_date, month_start
 
 EVERY_DAY = date.min
 NO_DAY = date.max
 """No bill can change, though another charge or an alert may."""
 
-_A_DAY = timedelta(days=1)
 _TWO_PERIODS = timedelta(days=93)
 
 
@@ -40,9 +41,9 @@ def _first_day(fact: Fact) -> date:
         case events.Payment() | events.AccountCharge():
             return NO_DAY
         case events.MeterRead():
-            return min(fact.date, month_start(fact.bill_month)) - _A_DAY
+            return min(fact.date, month_start(fact.bill_month)) - ONE_DAY
         case events.Termination():
-            return fact.date - _A_DAY
+            return fact.date - ONE_DAY
         case events.SupplyStopped() | events.SupplyResumed():
             return fact.date
         case events.Outage():
@@ -53,7 +54,7 @@ def _first_day(fact: Fact) -> date:
         case events.PriceList() | events.TaxRate():
             return fact.effective
         case events.FuelPrices():
-            return _before_bill_month(add_months(fact.window_start, 5))
+            return _before_bill_month(add_months(fact.window_start, WINDOW_LAG_MONTHS))
         case events.FuelUnitPrice() | events.Subsidy():
             return _before_bill_month(fact.bill_month)
         case events.Levy():
@@ -61,4 +62,4 @@ def _first_day(fact: Fact) -> date:
 
 
 def _before_bill_month(month: str) -> date:
-    return month_start(add_months(month, -1)) - _A_DAY
+    return month_start(add_months(month, -1)) - ONE_DAY

@@ -8,9 +8,10 @@ from msgspec import Struct
 
 from rating.events import Payment
 from rating.held import Held
+from rating.holds import hold_of
 from rating.life import Life
 from rating.lines import Factor, item, ratio
-from rating.other_charges import hold_of, other_charge
+from rating.other_charges import other_charge
 from rating.periods import months_on
 from rating.prices import PriceBook
 from rating.results import Charge, Hold, Period

@@ -5,7 +5,6 @@ from datetime import date
 
 from rating import values
 from rating.facts import SiteFacts
-from rating.gaps import Estimate
 from rating.life import Life
 from rating.lives import lives_of
 from rating.metering import Metering
@@ -41,13 +40,3 @@ class Ledger:
         if last_value := values.last_day_with(self.site, 1):
             days.append(last_value)
         return max(days, default=None)
-
-
-def estimated_slots(site: Site, book: PriceBook, from_month: Month | None = None) -> dict[int, Estimate]:
-    """The slots that `fill_gaps` agreements estimate. To preview one, add it to the site's facts."""
-    ledger = Ledger(site, book)
-    return {
-        slot: estimate
-        for life, span in ledger.spans(from_month)
-        for slot, estimate in ledger.meterings[life.contract_id].estimates(span).items()
-    }

@@ -1,14 +1,13 @@
-"""The shape of every charge that is not a bill, and of every hold on a contract."""
+"""The shape of every charge that is not a bill."""
 
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 
 from rating.exact import plain
-from rating.held import Held
 from rating.life import Life
 from rating.lines import Item, lines_of
-from rating.results import Charge, Hold, charge_id
+from rating.results import Charge, charge_id
 from rating.terms import Terms
 from rating.timeline import Month
 
@@ -39,19 +38,4 @@ def other_charge(
         tax_yen=tax_yen,
         tax_percent=plain(tax_percent),
         lines=lines_of(items),
-    )
-
-
-def hold_of(
-    life: Life, held: Held, kind: str = "bill", bill_month: Month | None = None, reference: str | None = None
-) -> Hold:
-    return Hold(
-        contract_id=life.contract_id,
-        supply_point=life.contract.supply_point,
-        kind=kind,
-        bill_month=bill_month,
-        reference=reference,
-        reason=held.reason,
-        message=held.message,
-        remedy=held.remedy,
     )

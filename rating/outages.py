@@ -14,7 +14,7 @@ from rating.held import Held
 from rating.metering import Metering
 from rating.monthly_basic import MonthlyBasic
 from rating.periods import ONE_DAY, Span, days_between
-from rating.timeline import SLOTS_PER_DAY, first_slot, japan_date, month_of, slot_at, slot_start
+from rating.timeline import SLOTS_PER_DAY, japan_date, midnight_of, month_of, slot_at
 from rating.values import describe_gaps
 
 _INSTANT = timedelta(microseconds=1)
@@ -72,7 +72,7 @@ def _cut(outage: Outage, start: date, end: date) -> Iterator[Piece]:
         return
     last_day = japan_date(outage.end - _INSTANT)
     for day in days_between(max(start, japan_date(outage.start)), min(end, last_day + ONE_DAY)):
-        midnight = slot_start(first_slot(day))
+        midnight = midnight_of(day)
         yield Piece(day, max(outage.start, midnight), min(outage.end, midnight + ONE_DAY), outage, outage.end)
 
 

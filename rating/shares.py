@@ -17,7 +17,7 @@ from rating.metering import DayUse, Metering, Usage
 from rating.periods import Span, days_between
 from rating.prices import PriceBook
 from rating.tariff import Tariff, name_of
-from rating.timeline import SLOTS_PER_DAY
+from rating.timeline import SLOTS_PER_DAY, time_label
 
 _SUMMER_MONTHS = (7, 8, 9)
 
@@ -127,5 +127,5 @@ def _band_runs(tariff: Tariff, summer: bool, working: bool) -> list[tuple[Band, 
 def _fits(band: Band, slot: int) -> bool:
     if band.hours is None:
         return True
-    (start, end), time = band.hours, f"{slot // 2:02}:{slot % 2 * 30:02}"
+    (start, end), time = band.hours, time_label(slot)
     return start <= time < end if start < end else time >= start or time < end

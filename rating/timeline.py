@@ -37,6 +37,16 @@ def first_slot(day: date) -> int:
     return day_number(day) * SLOTS_PER_DAY
 
 
+def midnight_of(day: date) -> datetime:
+    """The instant at which a day begins."""
+    return slot_start(first_slot(day))
+
+
+def time_label(index: int) -> str:
+    """When a day's nth slot begins, as `08:30`."""
+    return f"{index // 2:02}:{index % 2 * 30:02}"
+
+
 def slot_date(slot: int) -> date:
     return day_date(slot // SLOTS_PER_DAY)
 

@@ -58,7 +58,7 @@ def last_day_with(site: Site, stamp: int) -> date | None:
 
 
 def measured(site: Site, number: int, life: Life, outages: Sequence[Outage]) -> DayValues:
-    """A day's confirmed values, with 0 for those missing on a stopped day or wholly inside an interruption."""
+    """A day's confirmed values. A missing one is 0 if a stop or an interruption cut supply for all of its slot."""
     values = confirmed(site, number)
     if None not in values:
         return values

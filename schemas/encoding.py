@@ -50,7 +50,11 @@ def _array(values: Sequence[int | None]) -> bytes:
 
 
 def _body(value: Event | Output, version: catalog.Version) -> bytes:
-    record = _charge(value) if isinstance(value, Revision) else _plain(_cut(value) if isinstance(value, DeadLetter) else value)
+    record = (
+        _charge(value)
+        if isinstance(value, Revision)
+        else _plain(_cut(value) if isinstance(value, DeadLetter) else value)
+    )
     if isinstance(value, Hold):
         if value.contract_id is None:
             raise KenshinError(f"The hold at {value.supply_point} has no contract, so it cannot be published.")

@@ -6,7 +6,7 @@ from itertools import product
 from rating.errors import Refused
 from rating.events import Band, PriceList
 from rating.terms import Terms
-from rating.timeline import SLOTS_PER_DAY
+from rating.timeline import SLOTS_PER_DAY, time_label
 from schemas.consistency import exactly_one, forbid, inconsistent, need
 from schemas.scalars import shown
 
@@ -65,7 +65,7 @@ def _band_times(bands: tuple[Band, ...]) -> None:
     if unpriced:
         season, days, slot = min(unpriced)
         raise inconsistent(
-            f"bands give no price for {slot // 2:02}:{slot % 2 * 30:02} on {days} in the {season} season; "
+            f"bands give no price for {time_label(slot)} on {days} in the {season} season; "
             "end them with a band that has no season, hours or days."
         )
 

@@ -11,6 +11,7 @@ import msgspec
 
 from rating.engine import rate_site
 from rating.events import Event
+from rating.ledger import Ledger
 from rating.prices import PriceBook
 from rating.site import gather
 from schemas.reference import load_reference
@@ -140,6 +141,16 @@ def rate(events):
     for charge in rated.charges:
         assert sum(line.yen for line in charge.lines) == charge.total_yen
     return rated
+
+
+def estimated_slots(site, book):
+    """What `fill_gaps` agreements estimate, by slot."""
+    ledger = Ledger(site, book)
+    return {
+        slot: estimate
+        for life, span in ledger.spans()
+        for slot, estimate in ledger.meterings[life.contract_id].estimates(span).items()
+    }
 
 
 def yen(charge, code):

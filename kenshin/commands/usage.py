@@ -12,7 +12,7 @@ from rating.ledger import Ledger
 from rating.prices import PriceBook, Reference
 from rating.site import Site
 from schemas.reference import load_reference
-from store import recent_sites, sites, worklists
+from store import sites, worklists
 from store.database import Db
 from store.worklists import OpenPeriods
 
@@ -38,7 +38,7 @@ async def _open_periods(
     book = await sites.load_book(db, reference)
     async for step in _in_steps(worklists.open_periods(db, supply_point, contract_id)):
         since = {point: found.since for point, found in step.items()}
-        async for periods in recent_sites.work_on(db, book, since, partial(_progress, book, step)):
+        async for periods in sites.work_on(db, book, since, partial(_progress, book, step)):
             for progress in periods:
                 yield progress
 

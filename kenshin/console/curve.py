@@ -21,7 +21,7 @@ from rating.ledger import Ledger
 from rating.life import Life
 from rating.periods import ONE_DAY, Span, days_between
 from rating.slots import CONFIRMED, NO_VALUES
-from rating.timeline import JST, SLOTS_PER_DAY, first_slot, slot_start
+from rating.timeline import JST, SLOTS_PER_DAY, first_slot, midnight_of, slot_start
 
 USUAL_DAYS = 7
 MOST_DAYS = 62
@@ -113,13 +113,13 @@ def _slot(ledger: Ledger, slot: int, estimate: Estimate | None) -> Slot:
 
 
 def _marks(ledger: Ledger, start: date, end: date) -> Iterator[Mark]:
-    opens, closes = _midnight(start), _midnight(end)
+    opens, closes = midnight_of(start), midnight_of(end)
     marks = [Mark(one.kind, one.start, one.end or closes) for one in ledger.facts.outages]
     agreements = (one for one in ledger.facts.agreements if one.method != "fill_gaps")
-    marks += [Mark("agreed", _midnight(one.start), _midnight(one.end)) for one in agreements]
+    marks += [Mark("agreed", midnight_of(one.start), midnight_of(one.end)) for one in agreements]
     for is_stopped, group in groupby(days_between(start, end), lambda day: _is_stopped(ledger, day)):
         if is_stopped and (days := list(group)):
-            marks.append(Mark("stopped", _midnight(days[0]), _midnight(days[-1] + ONE_DAY)))
+            marks.append(Mark("stopped", midnight_of(days[0]), midnight_of(days[-1] + ONE_DAY)))
     for mark in marks:
         if mark.start < closes and opens < mark.end:
             yield Mark(mark.kind, max(mark.start, opens).astimezone(JST), min(mark.end, closes).astimezone(JST))
@@ -127,10 +127,6 @@ def _marks(ledger: Ledger, start: date, end: date) -> Iterator[Mark]:
 
 def _is_stopped(ledger: Ledger, day: date) -> bool:
     return any(life.overlaps(day, day + ONE_DAY) and life.is_stopped(day) for life in ledger.lives)
-
-
-def _midnight(day: date) -> datetime:
-    return slot_start(first_slot(day))
 
 
 async def _levels(dossier: Dossier, start: date, end: date) -> list[ContractLevel]:

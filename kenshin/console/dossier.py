@@ -7,11 +7,11 @@ import structlog
 from msgspec import structs
 
 from kenshin.console.problems import not_found
-from rating.engine import reach
 from rating.estimate import Estimator, Progress
 from rating.events import SiteFact
 from rating.ledger import Ledger
 from rating.prices import PriceBook
+from rating.reach import reach
 from rating.results import Period
 from rating.site import DaysNotLoaded, Site
 from rating.slots import MeterDays

@@ -17,7 +17,7 @@ from producers.files.energy import Energy
 from producers.files.ledger import Ledger, Owner
 from producers.files.source import Mistake, Source
 from rating.events import Event
-from rating.timeline import SLOTS_PER_DAY, first_slot, slot_start
+from rating.timeline import SLOTS_PER_DAY, first_slot, midnight_of
 
 _MOST_SLOTS = 1000 * SLOTS_PER_DAY
 
@@ -103,7 +103,7 @@ class Monthly:
     def events(self, message: Record, revision: timedelta) -> Iterator[Event]:
         if not (read_on := self._reading_date or self._latest):
             return
-        self._source.summary.issued_at = stamp = slot_start(first_slot(read_on)) + revision
+        self._source.summary.issued_at = stamp = midnight_of(read_on) + revision
         shared = {"type": "meter_read", "issued_at": stamp.isoformat(), "bill_month": _bill_month(message)}
         rows = self._reads.execute("SELECT point, meter, line, content FROM reads ORDER BY point, line")
         for point, items in groupby(rows, itemgetter(0)):

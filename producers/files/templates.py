@@ -3,6 +3,7 @@
 from typing import Literal
 
 from producers.files.fact_columns import COLUMNS, EXAMPLE_POINT
+from rating.timeline import time_label
 
 Table = Literal["contracts", "payments", "outages", "readings"]
 
@@ -49,5 +50,5 @@ def _readings(japanese: bool) -> list[list[str]]:
     )
     return [
         header,
-        *([EXAMPLE_POINT, "2026-01-10", f"{slot // 2:02}:{slot % 2 * 30:02}", "0.25"] for slot in range(48)),
+        *([EXAMPLE_POINT, "2026-01-10", time_label(slot), "0.25"] for slot in range(48)),
     ]

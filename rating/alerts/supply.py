@@ -13,17 +13,13 @@ from rating.ledger import Ledger
 from rating.life import Life
 from rating.results import Period
 from rating.slots import last_slot, tally
-from rating.timeline import SLOTS_PER_DAY, day_date, first_slot, japan_date, slot_start
+from rating.timeline import SLOTS_PER_DAY, day_date, first_slot, japan_date, midnight_of, slot_start
 
 OVERDUE_NEWS_FOR = timedelta(days=31)
 """A period that fell overdue longer ago than this is history. Its hold still shows it."""
 
 _SECOND = timedelta(seconds=1)
 _WITHOUT_SUPPLY = "use_without_supply", 0, "kWh"
-
-
-def _midnight(day: date) -> datetime:
-    return slot_start(first_slot(day))
 
 
 def check_stopped_days(scope: Scope, period: Estimator, trips: Trips) -> None:
@@ -68,7 +64,7 @@ def check_overdue(lookout: Lookout, periods: Sequence[Period], window: Window) -
     billed = {(period.contract_id, period.bill_month) for period in periods if period.state == "billed"}
     limit = Fraction(policy.overdue // _SECOND, 86_400)
     for (contract_id, month), end in ends.items():
-        scope, due = Scope(lookout, contract_id, month, heard_until), _midnight(end) + policy.overdue
+        scope, due = Scope(lookout, contract_id, month, heard_until), midnight_of(end) + policy.overdue
         if (
             (contract_id, month) in billed
             or due < now - OVERDUE_NEWS_FOR
@@ -76,7 +72,7 @@ def check_overdue(lookout: Lookout, periods: Sequence[Period], window: Window) -
         ):
             continue
         if heard_until and due <= heard_until:
-            days = (heard_until - _midnight(end)).days
+            days = (heard_until - midnight_of(end)).days
             japanese = f"{month[:4]}年{int(month[5:])}月分は{end}の締めから{days}日たっても請求できていません。"
             english = f"Bill month {month} closed on {end} and is still not billed after {days} days."
             scope.alert("period_overdue", limit, "days", Finding(days, japanese, english))
@@ -95,7 +91,7 @@ def check_silence(lookout: Lookout, ledger: Ledger) -> datetime | None:
         return None
     since = max(excused, heard or excused)
     due = since + policy.silence
-    if life.end and due >= _midnight(life.end):
+    if life.end and due >= midnight_of(life.end):
         return None
     scope = Scope(lookout, life.contract_id, life.calendar.month_holding(japan_date(since)), heard_until)
     limit = Fraction(policy.silence // _SECOND, 3600)
@@ -107,7 +103,7 @@ def check_silence(lookout: Lookout, ledger: Ledger) -> datetime | None:
         english = f"The meter has sent no value since {heard:%Y-%m-%d %H:%M}."
         scope.alert("meter_silent", limit, "hours", Finding(hours, japanese, english))
         return None
-    if heard and heard < excused and excused > _midnight(life.start) and now <= due + policy.fresh:
+    if heard and heard < excused and excused > midnight_of(life.start) and now <= due + policy.fresh:
         lookout.wake(due)  # after a long outage the last value is too old for the clock's scan to notice
     return excused + policy.silence
 
@@ -126,4 +122,4 @@ def _excused_until(ledger: Ledger, life: Life, heard: datetime | None, now: date
             return None
     else:
         resumed = [day for day in resumed if day <= today]
-    return max([_midnight(life.start), *map(_midnight, resumed), *(one.end for one in outages if one.end)])
+    return max([midnight_of(life.start), *map(midnight_of, resumed), *(one.end for one in outages if one.end)])

@@ -1,11 +1,7 @@
 """July runs from 10 June for 30 days. It has no subsidy, and a levy of 4.18."""
 
-from decimal import Decimal
-
 import pytest
 
-from rating.breaker import breaker_size
-from rating.events import Breaker
 from tests import builders as b
 
 MINIMUM = {"basic": None, "minimum": {"kwh": 15, "yen": "500"}}
@@ -40,7 +36,6 @@ def test_a_breaker_gives_the_size(amperes, wiring, size):
     # 3.5, 6, 12 and 10.392 kVA.
     bill = july(1, {"basic": {"per": "kVA", "yen": "100"}}, size=None, breaker={"amperes": amperes, "wiring": wiring})
 
-    assert breaker_size(Breaker(amperes=Decimal(amperes), wiring=wiring)) == size
     assert b.yen(bill, "basic") == 100 * size
 
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from rating.engine import estimated_slots
 from rating.timeline import slot_start
 from tests import builders as b
+from tests.builders import estimated_slots
 
 LOW = [b.low_prices(), b.low_contract()]
 JUNE = b.flat_readings("2026-05-10", "2026-06-10", 100)

@@ -1,10 +1,26 @@
-"""Holds that show an operator the facts that no contract could use."""
+"""Holds: on a contract's charges, and on facts that no contract could use."""
 
 from rating.held import Held
 from rating.ledger import Ledger
-from rating.other_charges import hold_of
+from rating.life import Life
 from rating.results import Hold
 from rating.site import Site
+from rating.timeline import Month
+
+
+def hold_of(
+    life: Life, held: Held, kind: str = "bill", bill_month: Month | None = None, reference: str | None = None
+) -> Hold:
+    return Hold(
+        contract_id=life.contract_id,
+        supply_point=life.contract.supply_point,
+        kind=kind,
+        bill_month=bill_month,
+        reference=reference,
+        reason=held.reason,
+        message=held.message,
+        remedy=held.remedy,
+    )
 
 
 def no_contract(site: Site) -> list[Hold]:

@@ -5,9 +5,10 @@ from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 from msgspec import structs
 
-from rating.engine import Reach, rate_site, reach
+from rating.engine import rate_site
 from rating.events import Readings
 from rating.influence import first_day_reached
+from rating.reach import Reach, reach
 from rating.site import DaysNotLoaded, Site
 from rating.standing import latest
 from rating.timeline import day_number, japan_date
