@@ -1,4 +1,4 @@
-"""Where a row's own columns disagree with the bytes beside them, as after a change by hand or damage on disk."""
+"""Where a row's own columns disagree with the bytes beside them, as after a direct edit or damage on disk."""
 
 from collections.abc import Sequence
 from datetime import date

@@ -19,7 +19,7 @@ def command(
     serve: Annotated[bool, typer.Option("--serve", help="Then keep the console up, with live readings.")] = False,
 ) -> None:
     """Start a real Kafka and PostgreSQL in a temporary folder, stream a generated portfolio through the service, and
-    print the charges and alerts read back from Kafka. Nothing is kept but the downloaded Kafka jars.
+    show what comes out on its topics. Nothing is kept but the downloaded Kafka jars.
     """
     require_extra()
     given = Settings.from_environment()

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
+from producers.files.sheets import Row
+
 Kind = Literal["text", "point", "date", "month", "instant", "number", "whole", "flag", "word", "numbers", "months"]
 
 
@@ -91,3 +93,9 @@ COLUMNS: dict[str, tuple[Column, ...]] = {
     ),
 }
 """By type of event."""
+
+
+class Layout(NamedTuple):
+    type: str
+    header: Row
+    columns: dict[int, Column]

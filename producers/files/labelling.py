@@ -2,10 +2,10 @@
 
 from producers.files import headings
 from producers.files.cells import shown
-from producers.files.clock import DAY, HALF_HOUR, JAPAN, NOTATIONS, Notation, half_hours
-from producers.files.ledger import Ledger
 from producers.files.options import Labels
+from producers.files.sorter import Sorter
 from producers.files.source import Mistake, Source
+from producers.files.times import DAY, HALF_HOUR, JAPAN, NOTATIONS, Notation, half_hours
 from rating.timeline import SLOTS_PER_DAY, slot_start
 
 HOURLY = "the values are hourly or coarser, which is not 30-minute data; ask for the 30-minute values (30分値)"
@@ -16,10 +16,10 @@ class OffGrid(Mistake):
 
 
 class Labelling:
-    """The labels of one table. Until `settle`, its values lie in the ledger as if every label were a start."""
+    """The labels of one table. Until `settle`, its values lie in the sorter as if every label were a start."""
 
-    def __init__(self, source: Source, ledger: Ledger, notation: Notation, heading: str = "") -> None:
-        self._source, self._ledger, self._since = source, ledger, ledger.size
+    def __init__(self, source: Source, sorter: Sorter, notation: Notation, heading: str = "") -> None:
+        self._source, self._sorter, self._since = source, sorter, sorter.size
         self._notation, self._heading = notation, heading
         self._zone = 0 if headings.UTC.search(heading) else None
         self._seen: set[int] = set()
@@ -60,18 +60,18 @@ class Labelling:
         return count
 
     def settle(self) -> None:
-        if self._ledger.size == self._since:
+        if self._sorter.size == self._since:
             if self._hourly_ranges:
                 raise Mistake(HOURLY)
             return
-        first, last, whole_hours_apart = self._ledger.extent(self._since)
+        first, last, whole_hours_apart = self._sorter.extent(self._since)
         numbered_hours = self._notation == "number" and max(self._seen, default=0) in (23, 24)
         if numbered_hours or (whole_hours_apart and last - first > 2):
             raise Mistake(HOURLY)
         if self._hourly_ranges:
             self._source.summary.note("Hourly totals among the 30-minute values were passed over.")
         if self._labels(first, last) == "end":
-            self._ledger.move_back(self._since)
+            self._sorter.move_back(self._since)
 
     def _labels(self, first: int, last: int) -> Labels:
         given, (said, why) = self._source.options.labels, self._what_the_table_says()

@@ -1,11 +1,10 @@
-"""Long tables: a row a slot, with a timestamp, or a date and a time or slot number."""
+"""Long tables: a row a slot, dated in one column or in two."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from producers.files import headings
 from producers.files.cells import is_missing, shown, supply_points_in
-from producers.files.clock import NOTATIONS, Notation, half_hours, notation_of
 from producers.files.dates import split_moment
 from producers.files.energy import is_value
 from producers.files.labelling import Labelling, OffGrid
@@ -13,6 +12,7 @@ from producers.files.meter_table import MeterTable
 from producers.files.owners import Owners
 from producers.files.sheets import Row
 from producers.files.source import Mistake
+from producers.files.times import NOTATIONS, Notation, half_hours, notation_of
 from producers.files.value_columns import value_columns
 from rating.timeline import first_slot
 
@@ -133,7 +133,7 @@ class LongTable:
                 table.read_title(row)
         width = max(len(row.cells) for row in self._header + layout.sample)
         names = {column: _heading_above(head, first, column) for column in range(width)}
-        self._labelling = Labelling(table.source, table.ledger, layout.notation, names[layout.time])
+        self._labelling = Labelling(table.source, table.sorter, layout.notation, names[layout.time])
         names = {column: name for column, name in names.items() if column not in (layout.date, layout.time)}
         table.read_qualifiers(names.values())
         self._owners = Owners(table, names, layout.sample)
@@ -203,7 +203,7 @@ class LongTable:
         """A comma inside an unquoted number pushes the rest of the number into a column of its own."""
         if not self._table.sheet.delimiter or not any(map(is_value, row.cells[self._width :])):
             return True
-        why = Mistake(f"the row has {len(row.cells)} cells where the table has {self._width} columns")
+        why = Mistake(row.too_wide(self._width))
         if skippable or not self._table.source.options.skip_bad_values:
             self._table.bad(why, row)
         return False

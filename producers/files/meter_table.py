@@ -13,9 +13,9 @@ from producers.files.cells import (
 )
 from producers.files.dates import Dates
 from producers.files.energy import UNIT_NAMES, Energy, is_value
-from producers.files.ledger import Ledger, Owner
 from producers.files.options import DecimalMark
 from producers.files.sheets import Row, Sheet, place
+from producers.files.sorter import Owner, Sorter
 from producers.files.source import Mistake, Source
 from rating.errors import Refused
 from rating.events import Quality
@@ -25,13 +25,13 @@ _PROVES = {"point": re.compile(_DECIMAL.format(r"\.", ",")), "comma": re.compile
 
 
 class MeterTable:
-    def __init__(self, source: Source, sheet: Sheet, ledger: Ledger) -> None:
-        self.source, self.sheet, self.ledger = source, sheet, ledger
+    def __init__(self, source: Source, sheet: Sheet, sorter: Sorter) -> None:
+        self.source, self.sheet, self.sorter = source, sheet, sorter
         self.dates = Dates(source.options.date_order, sheet.cells)
         self._energy = Energy(source, source.options.decimal or (_decimal_mark(sheet) if sheet.delimiter else "point"))
         self.title_points = set(supply_points_in(sheet.name))
         self._title_units: set[str] = set()
-        self._points_said_at = self._units_said_at = ledger.size
+        self._points_said_at = self._units_said_at = sorter.size
         self._provisional = "速報" in sheet.name
 
     def refusal(self, why: str | Refused, row: Row | None = None, column: int | None = None) -> Refused:
@@ -55,13 +55,13 @@ class MeterTable:
             if is_ruined(cell.rpartition(":")[2].strip()):
                 self._guarded_point(cell.rpartition(":")[2].strip(), row)
         if points := {point for cell in row.cells for point in supply_points_in(cell)}:
-            self.title_points = points | (self.title_points if self._points_said_at == self.ledger.size else set())
-            self._points_said_at = self.ledger.size
+            self.title_points = points | (self.title_points if self._points_said_at == self.sorter.size else set())
+            self._points_said_at = self.sorter.size
         elif self._names_a_broken_point(row):
             raise self.refusal("the supply point in this title does not have 22 digits", row)
         if units := headings.units_of_values([" ".join(row.cells)] if len(row.cells) < 4 else row.cells):
-            self._title_units = units | (self._title_units if self._units_said_at == self.ledger.size else set())
-            self._units_said_at = self.ledger.size
+            self._title_units = units | (self._title_units if self._units_said_at == self.sorter.size else set())
+            self._units_said_at = self.sorter.size
         self.read_qualifiers(row.cells)
 
     def read_qualifiers(self, texts: Iterable[str]) -> None:
@@ -117,7 +117,7 @@ class MeterTable:
         except Mistake as error:
             self.bad(error, row, column)
             value = None
-        self.ledger.add(owner, slot, value, self.sheet.number, row.number, reactive=unit in ("varh", "kvarh"))
+        self.sorter.add(owner, slot, value, self.sheet.number, row.number, reactive=unit in ("varh", "kvarh"))
 
     def pass_over(self, row: Row, labels: Sequence[str], values: Iterable[str], why: Mistake) -> None:
         """A row with no readable date or time is a total or a title. If it might be data, it is a mistake."""

@@ -11,8 +11,8 @@ from producers.files import occto_fields as fields
 from producers.files.cells import shown
 from producers.files.edi import Record, records
 from producers.files.energy import Energy
-from producers.files.ledger import Ledger, Owner
 from producers.files.occto_monthly import Monthly
+from producers.files.sorter import Owner, Sorter
 from producers.files.source import Mistake, Source
 from rating.events import Event
 from rating.timeline import SLOTS_PER_DAY, first_slot, slot_start
@@ -32,10 +32,10 @@ _DAY_AFTER_LAST_SLOT = timedelta(minutes=10)
 def read_message(source: Source, encoding: str) -> Iterator[Event]:
     message: Provisional | Monthly | None = None
     found = False
-    with Ledger(source) as ledger, ExitStack() as stack:
+    with Sorter(source) as sorter, ExitStack() as stack:
         for record in records(source, encoding, fields.WANTED):
             try:
-                message = message or _begin(source, record, ledger, stack)
+                message = message or _begin(source, record, sorter, stack)
                 if record.parent:
                     message.take(record)
                     continue
@@ -48,7 +48,7 @@ def read_message(source: Source, encoding: str) -> Iterator[Event]:
         raise source.refusal("this XML is not a grid operator's message: it has no JPTRM element")
 
 
-def _begin(source: Source, record: Record, ledger: Ledger, stack: ExitStack) -> "Provisional | Monthly":
+def _begin(source: Source, record: Record, sorter: Sorter, stack: ExitStack) -> "Provisional | Monthly":
     name = fields.file_name(source.name)
     code = record.get(fields.CODE) or (name.code if name else fields.required(record, fields.CODE))
     if code not in SHAPES:
@@ -58,8 +58,8 @@ def _begin(source: Source, record: Record, ledger: Ledger, stack: ExitStack) -> 
     source.summary.found(SHAPES[code])
     source.summary.note(f"Revision {_revision(source)}, stamped from its date so that a higher one wins in any order.")
     if code.startswith("12"):
-        return stack.enter_context(Monthly(source, ledger, name and fields.day(name.date, "the name's reading date")))
-    return Provisional(source, ledger, code)
+        return stack.enter_context(Monthly(source, sorter, name and fields.day(name.date, "the name's reading date")))
+    return Provisional(source, sorter, code)
 
 
 def _revision(source: Source) -> int:
@@ -73,8 +73,8 @@ def _revision(source: Source) -> int:
 class Provisional:
     """One slot or one day."""
 
-    def __init__(self, source: Source, ledger: Ledger, code: str) -> None:
-        self._source, self._ledger, self._energy = source, ledger, Energy(source)
+    def __init__(self, source: Source, sorter: Sorter, code: str) -> None:
+        self._source, self._sorter, self._energy = source, sorter, Energy(source)
         self._is_one_slot = code.endswith("110")
         self._element = fields.HIGH_VOLTAGE_KWH if code.startswith("0") else fields.LOW_VOLTAGE_KWH
 
@@ -92,11 +92,11 @@ class Provisional:
         except Mistake as error:
             self._source.bad_value(error, f"line {record.line}")
             wh = None
-        self._ledger.add(owner, _midnight(record) + fields.slot_of_day(record), wh, 0, record.line)
+        self._sorter.add(owner, _midnight(record) + fields.slot_of_day(record), wh, 0, record.line)
 
     def events(self, message: Record, revision: timedelta) -> Iterator[Event]:
         self._source.summary.issued_at = stamp = self._end(message) + revision
-        return self._ledger.readings(stamp.isoformat())
+        return self._sorter.readings(stamp.isoformat())
 
     def _end(self, message: Record) -> datetime:
         if self._is_one_slot:

@@ -14,7 +14,7 @@ from producers.files import occto_fields as fields
 from producers.files.cells import shown
 from producers.files.edi import Record
 from producers.files.energy import Energy
-from producers.files.ledger import Ledger, Owner
+from producers.files.sorter import Owner, Sorter
 from producers.files.source import Mistake, Source
 from rating.events import Event
 from rating.timeline import SLOTS_PER_DAY, first_slot, midnight_of
@@ -35,8 +35,8 @@ class _Read(Struct, frozen=True):
 class Monthly:
     """Without a `reading_date` from the file's name, a supply point was read on the day after its last values."""
 
-    def __init__(self, source: Source, ledger: Ledger, reading_date: date | None) -> None:
-        self._source, self._ledger, self._energy = source, ledger, Energy(source)
+    def __init__(self, source: Source, sorter: Sorter, reading_date: date | None) -> None:
+        self._source, self._sorter, self._energy = source, sorter, Energy(source)
         self._reading_date = reading_date
         self._slots: list[Record] = []
         self._latest: date | None = None
@@ -97,7 +97,7 @@ class Monthly:
         except Mistake as error:
             self._source.bad_value(error, f"line {slot.line}")
             wh = None
-        self._ledger.add(Owner(point, "confirmed", slot.get(fields.METER)), first_slot(day) + index, wh, 0, slot.line)
+        self._sorter.add(Owner(point, "confirmed", slot.get(fields.METER)), first_slot(day) + index, wh, 0, slot.line)
         return day
 
     def events(self, message: Record, revision: timedelta) -> Iterator[Event]:
@@ -109,7 +109,7 @@ class Monthly:
         for point, items in groupby(rows, itemgetter(0)):
             line, reads = self._by_meter(list(items))
             yield self._source.event(shared | {"supply_point": point} | self._combined(reads), f"line {line}")
-        yield from self._ledger.readings(stamp.isoformat())
+        yield from self._sorter.readings(stamp.isoformat())
 
     def _by_meter(self, items: list[tuple[str, str, int, bytes]]) -> tuple[int, list[_Read]]:
         reads: dict[str, _Read] = {}

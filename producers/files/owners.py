@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 from producers.files import headings
 from producers.files.cells import is_ruined, required_supply_point, shown
-from producers.files.ledger import Owner
 from producers.files.meter_table import MeterTable
 from producers.files.sheets import Row
+from producers.files.sorter import Owner
 from producers.files.source import Mistake
 from rating.events import Quality
 

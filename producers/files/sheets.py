@@ -24,6 +24,9 @@ class Row(NamedTuple):
     def at(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
+    def too_wide(self, columns: int) -> str:
+        return f"the row has {len(self.cells)} cells where the table has {columns} columns"
+
 
 class Sheet:
     """`rows` starts again each time, and leaves out empty rows. A CSV file has a `delimiter`, and no `number`."""

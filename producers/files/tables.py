@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator
 
 from producers.files.facts import find_facts, read_facts
-from producers.files.ledger import Ledger
 from producers.files.long import LongTable, find_long
 from producers.files.meter_table import MeterTable
 from producers.files.sheets import Sheet, csv_sheet
+from producers.files.sorter import Sorter
 from producers.files.source import Mistake, Source
 from producers.files.transposed import TransposedTable, find_transposed
 from producers.files.wide import WideTable, find_wide
@@ -23,18 +23,18 @@ def read_csv(source: Source, encoding: str) -> Iterator[Event]:
 
 
 def read_sheets(source: Source, sheets: Iterable[Sheet]) -> Iterator[Event]:
-    """The sheets of a workbook share a ledger, so that a slot on two of them is noticed."""
+    """The sheets of a workbook share a sorter, so that a slot on two of them is noticed."""
     found = False
-    with Ledger(source, absent_meters_are_missing=True) as ledger:
+    with Sorter(source, absent_meters_are_missing=True) as sorter:
         for sheet in (sheet for sheet in sheets if sheet.head):
             if facts := find_facts(sheet.head):
                 yield from read_facts(source, sheet, facts)
-            elif not _read_values(MeterTable(source, sheet, ledger)):
+            elif not _read_values(MeterTable(source, sheet, sorter)):
                 source.summary.note(f"Sheet {sheet.number} has no table that can be read, and was passed over.")
                 continue
             found = True
-        if ledger.size:
-            yield from ledger.readings(source.stamp().isoformat())
+        if sorter.size:
+            yield from sorter.readings(source.stamp().isoformat())
             if not source.summary.slots:
                 raise source.refusal("not one slot has a value; if they are formulas, open it in Excel and save it")
     if not found:

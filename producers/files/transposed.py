@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from producers.files import headings
 from producers.files.cells import is_missing, shown
-from producers.files.clock import Notation, notation_of
 from producers.files.dates import split_moment
 from producers.files.energy import is_value
 from producers.files.labelling import Labelling
@@ -13,6 +12,7 @@ from producers.files.meter_table import MeterTable
 from producers.files.owners import Owners
 from producers.files.sheets import Row
 from producers.files.source import Mistake, Unsettled
+from producers.files.times import Notation, notation_of
 from rating.timeline import SLOTS_PER_DAY, first_slot
 
 
@@ -60,7 +60,7 @@ class TransposedTable:
         for row in table.sheet.head:
             if row.number < header.number:
                 table.read_title(row)
-        self._labelling = Labelling(table.source, table.ledger, layout.notation, header.at(layout.time))
+        self._labelling = Labelling(table.source, table.sorter, layout.notation, header.at(layout.time))
         self._take_header(header)
         names = {column: header.at(column) for column in range(min(self._days)) if column != layout.time}
         self._owners = Owners(table, names, [row for row in table.sheet.head if row.number > header.number])
@@ -100,7 +100,7 @@ class TransposedTable:
     def _read_slot(self, row: Row, count: int) -> None:
         width = len(self._header.cells)
         if self._table.sheet.delimiter and any(map(is_value, row.cells[width:])):
-            self._table.bad(Mistake(f"the row has {len(row.cells)} cells where the table has {width} columns"), row)
+            self._table.bad(Mistake(row.too_wide(width)), row)
             return
         owner, unit = self._owners.of(row), self._owners.unit(row, self._table.unit(self._units))
         for column, midnight in self._days.items():

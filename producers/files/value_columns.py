@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from producers.files import headings
 from producers.files.cells import column_name, is_missing, supply_points_in, tidy
-from producers.files.clock import NOTATIONS, half_hours
 from producers.files.energy import is_value
 from producers.files.meter_table import MeterTable
 from producers.files.sheets import Row
+from producers.files.times import NOTATIONS, half_hours
 
 
 class ValueColumn(NamedTuple):

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from producers.files import headings
 from producers.files.cells import is_missing
-from producers.files.clock import NOTATIONS, Notation, notation_of
 from producers.files.dates import split_moment
 from producers.files.energy import is_value
 from producers.files.labelling import HOURLY, Labelling
@@ -13,6 +12,7 @@ from producers.files.meter_table import MeterTable
 from producers.files.owners import Owners
 from producers.files.sheets import Row
 from producers.files.source import Mistake
+from producers.files.times import NOTATIONS, Notation, notation_of
 from rating.timeline import SLOTS_PER_DAY, first_slot
 
 _FEWEST_LABELS = 20
@@ -65,7 +65,7 @@ def _other_columns(layout: Layout, rows: Sequence[Row]) -> list[int]:
 class WideTable:
     def __init__(self, table: MeterTable, layout: Layout) -> None:
         self._table, self._layout, header = table, layout, layout.header
-        self._labelling = Labelling(table.source, table.ledger, layout.notation)
+        self._labelling = Labelling(table.source, table.sorter, layout.notation)
         self._slots = self._slot_columns()
         below = [row for row in table.sheet.head if header is None or row.number > header.number]
         self._date = self._date_column(below)
@@ -149,12 +149,12 @@ class WideTable:
         if len(present) < SLOTS_PER_DAY and any(row.at(column) for column in present):
             return f"the row has {len(present)} values where a day has 48"
         if any(map(is_value, row.cells[self._width :])):
-            return f"the row has {len(row.cells)} cells where the table has {self._width} columns"
+            return row.too_wide(self._width)
         return None
 
     def _not_a_day(self, row: Row, why: Mistake) -> None:
         if again := _headed_by(row):
-            labelling = Labelling(self._table.source, self._table.ledger, again.notation)
+            labelling = Labelling(self._table.source, self._table.sorter, again.notation)
             if not again.labels.keys() >= self._slots.keys() or labelling.half_hour(row.at(min(self._slots))) not in (
                 0,
                 1,

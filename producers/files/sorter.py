@@ -39,7 +39,7 @@ Entry = tuple[Any, ...]
 """A row of `_SORTED`."""
 
 
-class Ledger:
+class Sorter:
     """With `absent_meters_are_missing`, a meter must have a row in every slot between its first and its last."""
 
     def __init__(self, source: Source, absent_meters_are_missing: bool = False) -> None:
@@ -52,7 +52,7 @@ class Ledger:
         self._database = sqlite3.connect("")
         self._database.execute("CREATE TABLE entries (point, quality, meter, slot, reactive, value, sheet, line)")
 
-    def __enter__(self) -> "Ledger":
+    def __enter__(self) -> "Sorter":
         return self
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
