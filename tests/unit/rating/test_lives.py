@@ -34,7 +34,7 @@ def test_a_contract_outside_the_area_of_its_terms_is_held(terms, outside):
 
 
 @pytest.mark.parametrize(("reading_day", "start"), [(1, "2026-06-01"), (2, "2026-05-02"), (31, "2026-05-31")])
-def test_a_deadline_starts_supply_on_the_first_reading_day_from_the_2nd_of_the_month_after_next(reading_day, start):
+def test_a_deadline_starts_supply_on_a_reading_day_two_months_on_but_never_on_that_months_1st(reading_day, start):
     contract = b.low_contract(start=None, application_deadline="2026-03-31", reading_day=reading_day)
     assert dates(contract, terms="eneres-low-voltage") == {"C1": (start, None)}
 

@@ -1,7 +1,7 @@
 from msgspec.structs import replace
 
 from rating.results import Hold
-from rating.revisions import changed_holds, revise, says_the_same
+from rating.revisions import changed_holds, first_revision, revise, says_the_same
 from tests import builders as b
 
 BILL = b.rate([b.low_prices(), b.low_contract(), b.meter_read("2026-06", "2026-06-10", kwh="100")]).charge()
@@ -13,10 +13,18 @@ def with_first_line(**changes):
 
 
 def test_a_reworded_clause_is_no_revision_but_another_due_date_or_line_is():
-    published = revise(BILL, 0, 0, ())
+    published = first_revision(BILL)
     assert says_the_same(with_first_line(clause="§99"), published)
     assert not says_the_same(with_first_line(quantity=BILL.lines[0].quantity + 1), published)
     assert not says_the_same(replace(BILL, due=BILL.end), published)
+
+
+def test_the_deltas_of_a_bill_corrected_to_no_use_add_up_to_a_fresh_bill():
+    unused = b.rate([b.low_prices(), b.low_contract(), b.meter_read("2026-06", "2026-06-10", kwh="0")]).charge()
+    first = first_revision(BILL)
+    second = revise(unused, first.revision, first.total_yen, ())
+    # Half of the basic charge of 900 yen, with 450 × 10/110 of tax in it.
+    assert (second.revision, first.delta_yen + second.delta_yen, second.tax_yen) == (2, 450, 40)
 
 
 def test_a_hold_is_published_when_it_begins_changes_its_reason_or_ends_and_not_for_a_new_sentence():
