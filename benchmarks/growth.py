@@ -31,14 +31,11 @@ async def _median_slot_rate(bench: Rig, portfolio: Portfolio, slots_a_round: int
 
 
 async def million(settings: Settings, options: argparse.Namespace) -> Figures:
-    figures = {}
-    for name, size, slots in (("base", options.contracts, 6), ("tenfold", options.contracts * 10, 2)):
-        async with rig(settings, name, options.workers) as bench:
-            await phases.load_contracts(bench, portfolio := Portfolio(size))
-            figures[f"{name}_slot_readings_per_s"] = await _median_slot_rate(bench, portfolio, slots)
-            figures[f"{name}_worker_peak_mb"] = bench.peak_mb
-            await phases.check_totals(bench)
-    return figures
+    async with rig(settings, "million", options.workers) as bench:
+        await phases.load_contracts(bench, portfolio := Portfolio(1_000_000))
+        rate = await _median_slot_rate(bench, portfolio, 1)
+        await phases.check_totals(bench)
+        return {"million_slot_readings_per_s": rate, "million_worker_peak_mb": bench.peak_mb}
 
 
 async def history(settings: Settings, options: argparse.Namespace) -> Figures:
@@ -131,5 +128,6 @@ async def run(settings: Settings, options: argparse.Namespace) -> dict[str, int]
     figures: Figures = {}
     for name in options.growth or RUNS:
         say(f"Growth: {name}")
-        figures |= await RUNS[name](settings, options)
+        figures |= (found := await RUNS[name](settings, options))
+        say(", ".join(f"{key} {figure:,.0f}" for key, figure in found.items()))
     return {name: round(figure) for name, figure in figures.items()}

@@ -1,24 +1,26 @@
 """Fill the topics, run real workers, and time how long they take to finish."""
 
 import asyncio
+import io
 import json
 import os
 import sys
 import zlib
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, redirect_stderr
 from pathlib import Path
 from time import monotonic
 
 from aiokafka import AIOKafkaProducer, TopicPartition
 from msgspec import structs
 
+from consumers.kafka import Prefix
 from kenshin import kafka
-from kenshin.publishing import settled
 from kenshin.querying import connected
 from kenshin.settings import Settings, variable
 from kenshin.topic_setup import ensure_topics
+from kenshin.waiting import settled
 from rating.events import Event, Readings
 from schemas.codec import encode
 from schemas.topics import INPUTS, key_of, topic_of
@@ -65,10 +67,9 @@ class Rig:
             return await logs.ends(INPUTS)
 
     async def settle(self, ends: dict[TopicPartition, int]) -> None:
-        async with connected(self.settings) as db:
-            await settled(
-                db, {(tp.topic.removeprefix(self.settings.topic_prefix), tp.partition): at for tp, at in ends.items()}
-            )
+        with redirect_stderr(io.StringIO()):  # its note that a long wait is long
+            async with connected(self.settings) as db:
+                await settled(db, Prefix(self.settings.topic_prefix).offsets(ends))
 
     async def drain(self, events: Iterable[Event]) -> float:
         """Seconds from the first partitions being assigned until all that follows from the events is published."""

@@ -24,7 +24,7 @@ from schemas.topics import READINGS
 
 ROUNDS = 3
 SLOTS_A_ROUND = 6
-PEER_BATCHES = (25_000, 100_000, 200_000)
+PEER_BATCHES = (100_000, 300_000)
 
 
 async def standard(settings: Settings, options: argparse.Namespace) -> dict[str, int]:
@@ -41,8 +41,9 @@ async def standard(settings: Settings, options: argparse.Namespace) -> dict[str,
         for part in rounds[:ROUNDS]:
             firsts, count = await bench.ends(), portfolio.size * len(part)
             rates.append(await phases.slot_rate(bench, portfolio, part))
+            await bench.rest()
             ceilings.append(await yardsticks.ceiling(bench.settings, firsts, count))
-            if not options.no_peer:
+            if not options.no_peer and len(peers) < len(PEER_BATCHES):
                 peers.append(await _peer_rate(bench, firsts, count, PEER_BATCHES[len(peers)]))
             say(f"One-slot records: Kenshin {rates[-1]:,.0f}, the ceiling {ceilings[-1]:,.0f} a second.")
             await bench.rest()
