@@ -96,6 +96,8 @@ async def open_gaps(db: Db) -> list[Gap]:
 async def acknowledge(db: Db, gap_id: int) -> bool:
     """Accept the loss, and let the partition go on from the gap's far side. False if no such gap is open."""
     async with db.transaction():
+        if gap_id not in {gap.id for gap in await open_gaps(db)}:
+            return False
         # A database that is catching up also waits for what was sent again to make up for the loss.
         await db.execute(SQL["prolong_catch_up"])
         return await db.fetchval(SQL["acknowledge"], gap_id) is not None

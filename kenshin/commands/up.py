@@ -43,8 +43,12 @@ def command(data: DataOption = Path("kenshin-data")) -> None:
 
 
 def _on_stack(given: Settings, stack: LocalStack) -> Settings:
+    """The shell may be set up for a real cluster, whose credentials and replication do not fit this broker."""
+    theirs = [name for name in Settings.__struct_fields__ if name.startswith("kafka_")]
+    defaults = {name: getattr(Settings(), name) for name in (*theirs, "create_topics", "replication_factor")}
     console_port = given.console_port if os.environ.get(variable("console_port")) else 0
-    return structs.replace(given, kafka=stack.kafka.address, database_url=stack.postgres.url, console_port=console_port)
+    servers = {"kafka": stack.kafka.address, "database_url": stack.postgres.url}
+    return structs.replace(given, **defaults, **servers, console_port=console_port)
 
 
 @contextmanager

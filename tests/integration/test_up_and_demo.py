@@ -54,7 +54,7 @@ def test_up_writes_its_settings_and_its_data_outlives_a_restart(tmp_path):
         assert httpx.get(settings["KENSHIN_CONSOLE_URL"], trust_env=False).status_code == 200
         in_other_shell(tmp_path, "send", CASE, "--wait")
     assert not (tmp_path / "env").exists()
-    with started("up", "--data", tmp_path, stop_with=signal.SIGTERM) as up:
+    with started("up", "--data", tmp_path, stop_with=signal.SIGTERM, KENSHIN_KAFKA_SECURITY_PROTOCOL="SSL") as up:
         read_until(up, "set -a")
         assert json.loads(in_other_shell(tmp_path, "charges", "--json"))["total_yen"] == 7464
 
