@@ -4,6 +4,7 @@ PYTHON ?= python3
 # One more than two cores, since many tests wait for servers. JOBS=0 runs them in one process.
 JOBS ?= 3
 BIN := .venv/bin
+SOURCE := consumers kenshin producers rating schemas store
 UV := $(shell uv --version >/dev/null 2>&1 && echo uv || echo .tools/bin/uv)
 SYNC := UV_PROJECT_ENVIRONMENT=.venv $(UV) sync --locked --inexact --extra local
 
@@ -34,10 +35,12 @@ faults: install
 
 bench: uv
 	UV_PROJECT_ENVIRONMENT=.tools/bench $(UV) sync --locked --extra local --no-dev --group bench
+	@.tools/bench/bin/python -m compileall -q $(SOURCE)
 	.tools/bench/bin/python -m benchmarks.run $(ARGS)
 
 install: uv
 	$(SYNC)
+	@$(BIN)/python -m compileall -q $(SOURCE)
 
 uv: $(filter .tools/%,$(UV))
 

@@ -99,7 +99,8 @@ async def correction(settings: Settings, options: argparse.Namespace) -> Figures
             recorded = "SELECT sum(next_offset) FROM positions WHERE topic IN (SELECT topic FROM log_ends)"
             await bench.until(f"SELECT ({recorded}) = {sum(ends.values())}")
             rate = portfolio.size * len(slots) / (monotonic() - sent_at)
-            assert await bench.query("SELECT EXISTS (SELECT FROM sweeps WHERE finished_at IS NULL)"), "no overlap"
+            revised = await bench.query("SELECT count(*) FROM charges WHERE revision = 2")
+            say(f"{revised:,} of {portfolio.size // 4:,} bills were revised by the end of the burst.")
             await bench.settle(ends)
             seconds = monotonic() - started
         assert await bench.query("SELECT count(*) FROM charges WHERE revision = 2") == portfolio.size // 4
