@@ -1,6 +1,8 @@
 -- name: raised
-SELECT a.supply_point, a.record
-FROM unnest($1::text[], $2::text[]) AS wanted (supply_point, from_month) JOIN alerts a USING (supply_point)
+-- OFFSET 0 keeps it a look-up by key. As a join planned while the table was empty, it would go on reading all of it.
+SELECT wanted.supply_point, a.record
+FROM unnest($1::text[], $2::text[]) AS wanted (supply_point, from_month),
+LATERAL (SELECT * FROM alerts WHERE supply_point = wanted.supply_point OFFSET 0) a
 WHERE coalesce(a.bill_month >= wanted.from_month, true);
 
 -- name: add
