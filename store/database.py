@@ -41,6 +41,7 @@ class Lock(IntEnum):
     ROUTING = 2
     """Held to record prices, and facts whose identity does not name their supply point."""
     RELAY = 3
+    GAPS = 4
 
 
 _LOCK_SPACE = 0x6B656E73

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Literal, NamedTuple
 
 from rating.errors import KenshinError
-from store.database import Db, columns, named_queries
+from store.database import Db, Lock, columns, lock, named_queries
 
 SQL = named_queries("positions")
 
@@ -86,7 +86,9 @@ async def require_pinned(db: Db) -> None:
 
 
 async def report_gap(db: Db, partition: Partition, first: int, resume: int, reason: GapReason) -> None:
-    await db.execute(SQL["report_gap"], *partition, first, resume, reason)
+    async with db.transaction():
+        await lock(db, Lock.GAPS)  # else a gap being acknowledged at this moment would be reported afresh
+        await db.execute(SQL["report_gap"], *partition, first, resume, reason)
 
 
 async def open_gaps(db: Db) -> list[Gap]:
@@ -96,6 +98,7 @@ async def open_gaps(db: Db) -> list[Gap]:
 async def acknowledge(db: Db, gap_id: int) -> bool:
     """Accept the loss, and let the partition go on from the gap's far side. False if no such gap is open."""
     async with db.transaction():
+        await lock(db, Lock.GAPS)
         if gap_id not in {gap.id for gap in await open_gaps(db)}:
             return False
         # A database that is catching up also waits for what was sent again to make up for the loss.
