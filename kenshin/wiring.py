@@ -13,7 +13,7 @@ from consumers.ingest import Ingest
 from consumers.prices import Prices
 from consumers.rater import Rater
 from consumers.recovery import Recovery
-from kenshin import kafka
+from kenshin import kafka, watchdog
 from kenshin.health import Health
 from kenshin.pulse import Pulse
 from kenshin.settings import Settings
@@ -34,6 +34,14 @@ RATERS = 2
 
 
 async def work(settings: Settings, reference: Reference, health: Health, stop: asyncio.Event) -> None:
+    url, timeout = settings.required("database_url"), settings.database_timeout_seconds
+    # The watchdog comes first, since starting up takes locks too.
+    async with database.connect(url, timeout) as db, asyncio.TaskGroup() as tasks:
+        tasks.create_task(_never_quietly(watchdog.watch(db, timeout, stop)))
+        tasks.create_task(_never_quietly(_serve(settings, reference, health, stop)))
+
+
+async def _serve(settings: Settings, reference: Reference, health: Health, stop: asyncio.Event) -> None:
     async with AsyncExitStack() as stack:
         opened = stack.enter_async_context
 

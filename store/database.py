@@ -69,9 +69,6 @@ async def connect(url: str, timeout_seconds: float | None = None, *, by_key: boo
     db = await _open(url, timeout_seconds)
     try:
         await db.execute(session_settings(timeout_seconds) + (_BY_KEY if by_key else ""), timeout=CONNECT_SECONDS)
-        if by_key and timeout_seconds and db.get_server_version().major >= 17:
-            # Between preparing a statement and running it, a session is not idle, and no other timeout applies.
-            await db.execute(f"SET transaction_timeout = {round(timeout_seconds * 2000)}")
         yield db
     finally:
         with suppress(Exception):

@@ -40,6 +40,14 @@ class Faults:
                 for step in LAST_BEFORE_COMMIT
             },
             **{f"freeze at {step}": partial(self.freeze_at, step) for step in HOLDING_LOCKS},
+            **{
+                f"freeze mid-statement at {step}": partial(self.freeze_at, step, "freeze-mid-statement")
+                for step in LAST_BEFORE_COMMIT
+            },
+            "kill in recovery": partial(self.in_recovery, partial(self.kill_at, "recovery-adopted")),
+            "freeze in recovery": partial(
+                self.in_recovery, partial(self.freeze_at, "recovery-adopted", "freeze-mid-statement")
+            ),
             "kill at random": self.kill_at_random,
             "freeze at random": self.freeze_at_random,
             "join and leave": self.join_and_leave,
@@ -64,8 +72,12 @@ class Faults:
             if outcomes and outcomes.pop():
                 return
 
-    async def freeze_at(self, step):
-        await self._thaw_once_replaced(await self._workers.trap(step, "freeze"))
+    async def freeze_at(self, step, action="freeze"):
+        await self._thaw_once_replaced(await self._workers.trap(step, action))
+
+    async def in_recovery(self, fault):
+        """A relay that dies with its records sent but not noted leaves them for another worker to adopt."""
+        await asyncio.gather(fault(), self.kill_at("relay-acknowledged"))
 
     async def freeze_at_random(self):
         process = await self._victim()

@@ -10,7 +10,7 @@ import signal
 import sys
 from pathlib import Path
 
-from consumers import feed, ingest, rater, settling
+from consumers import feed, ingest, rater, recovery, settling
 from kenshin import cli, worker
 from producers import relay, sending
 from store import outbox
@@ -46,6 +46,9 @@ def lay_traps(folder):
         action = take_trap(folder, step)
         if action in SIGNALS:
             os.kill(os.getpid(), SIGNALS[action])
+        elif action == "freeze-mid-statement":
+            await db.prepare("SELECT 1")  # PostgreSQL now waits for the rest, and none of its timeouts applies
+            os.kill(os.getpid(), signal.SIGSTOP)
         elif action == "terminate":
             os.kill(os.getpid(), signal.SIGTERM)
             await asyncio.sleep(0.2)  # long enough for the worker to notice while it is still at this step
@@ -76,6 +79,7 @@ def lay_traps(folder):
     wrap(sending.Sender, "send", before="relay-read", after="relay-acknowledged")
     wrap(outbox, "delete", after="relay-deleted", when=lambda arguments, _: arguments[1])
     wrap(relay.Relay, "publish_oldest", after="relay-committed", when=lambda _, count: count)
+    wrap(recovery, "_adopt", after="recovery-adopted", when=lambda arguments, _: arguments[1])
 
 
 def commit_offsets_first():

@@ -1,4 +1,4 @@
-"""Three workers under load, with faults. After each round, readers must have exactly what `kenshin rate` gives."""
+"""Three workers under load, with faults. After each, readers must have exactly what `kenshin rate` gives."""
 
 import asyncio
 import gc
@@ -6,6 +6,7 @@ import os
 import time
 from collections import Counter
 from functools import partial
+from itertools import chain, islice
 from random import Random
 
 import pytest
@@ -18,7 +19,8 @@ from tests.faults.trial import trial_on
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 
 AT_ONCE = 3
-ALONE = ["kill Kafka", "kill PostgreSQL", "reset offsets"]
+ALONE = ["kill Kafka", "kill PostgreSQL", "reset offsets", "kill in recovery", "freeze in recovery"]
+CROWDED_PASSES = 2
 
 
 def one_of_each(names, random):
@@ -34,14 +36,14 @@ def one_of_each(names, random):
     return random.sample(rounds, len(rounds))
 
 
-def crowded(names, random, count):
-    """Each kind over and over, with one more cut in every round that can take it."""
+def singly_then_crowded(names, random, count):
+    """`count` faults, each checked on its own. Then some passes with one more cut in every round that can take it."""
+    shuffled = chain.from_iterable(random.sample(names, len(names)) for _ in range(count))
+    yield from ([name] for name in islice(shuffled, count))
     cuts = [name for name in names if name.startswith("cut")]
-    while True:
+    for _ in range(CROWDED_PASSES):
         for faults in one_of_each(names, random):
-            yield (faults := faults if faults[0] in ALONE else [*faults, random.choice(cuts)])
-            if (count := count - len(faults)) <= 0:
-                return
+            yield faults if faults[0] in ALONE else [*faults, random.choice(cuts)]
 
 
 async def survive(settings, stack, folder, seed, plan):
@@ -80,4 +82,5 @@ async def test_every_kind_of_fault_once_changes_no_yen(settings, own_stack, tmp_
 @pytest.mark.timeout(6 * 3600)
 async def test_hundreds_of_faults_change_no_yen(settings, own_stack, tmp_path):
     seed, count = int(os.environ.get("KENSHIN_TEST_SEED", "2")), int(os.environ.get("KENSHIN_TEST_FAULTS", "200"))
-    assert (await survive(settings, own_stack, tmp_path, seed, partial(crowded, count=count))).total() >= count
+    injected = await survive(settings, own_stack, tmp_path, seed, partial(singly_then_crowded, count=count))
+    assert injected.total() > count

@@ -1,0 +1,12 @@
+"""Other processes' sessions in this database."""
+
+from datetime import timedelta
+
+from store.database import Db, named_queries
+
+SQL = named_queries("sessions")
+
+
+async def end_frozen(db: Db, patience: timedelta) -> list[int]:
+    """End Kenshin's sessions under this role that hold locks and have waited that long for their client."""
+    return [pid for pid, is_ended in await db.fetch(SQL["end_frozen"], patience) if is_ended]
