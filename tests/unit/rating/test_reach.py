@@ -7,23 +7,14 @@ from msgspec import structs
 
 from rating.engine import rate_site
 from rating.events import Readings
-from rating.influence import first_day_reached
 from rating.reach import Reach, reach
-from rating.site import DaysNotLoaded, Site
-from rating.standing import latest
-from rating.timeline import day_number, japan_date
+from rating.site import DaysNotLoaded
+from rating.timeline import day_number
 from tests import builders as b
 from tests.histories import changes, histories
+from tests.windows import assert_the_window_is_enough, windowed
 
 THREE_MONTHS = [b.flat_readings("2026-05-10", "2026-07-10", 100), b.flat_readings("2026-07-10", "2026-08-10", 100)]
-
-
-def windowed(events, since, earlier=()):
-    site, book = b.site_and_book(events)
-    month, first = reach(site.facts, book, since)
-    days = {number: day for number, day in site.days.items() if first is None or number >= first}
-    earlier = [period for period in earlier if period.bill_month < (month or "")]
-    return rate_site(Site(site.supply_point, site.facts, days, first), book, month, earlier)
 
 
 def reach_of(events, since):
@@ -35,13 +26,6 @@ def from_day(month, day):
     return Reach(month, day_number(date.fromisoformat(day)))
 
 
-def first_day_changed(events, change):
-    if isinstance(change, Readings):
-        return japan_date(change.start)
-    standing = latest(event for event in events if not isinstance(event, Readings))
-    return first_day_reached(standing.get((change.type, change.identity)), change)
-
-
 @seed(1)
 @settings(max_examples=150, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 @given(histories(), st.data())
@@ -49,24 +33,7 @@ def test_rating_a_window_and_keeping_the_rest_equals_rating_everything(events, d
     facts = [event for event in events[5:] if not isinstance(event, Readings)]
     withdrawals = [structs.replace(fact, withdrawn=True) for fact in facts]
     change = data.draw(changes | st.sampled_from(withdrawals) if withdrawals else changes)
-    before, after = rate_site(*b.site_and_book(events)), rate_site(*b.site_and_book([*events, change]))
-    pays = any(event.type == "payment" for event in [*events, change])
-
-    try:
-        window = windowed([*events, change], first_day_changed(events, change), before.periods if pays else ())
-    except DaysNotLoaded:
-        return
-
-    def untouched(results):
-        bills = (one for one in results if getattr(one, "kind", "bill") == "bill" and one.bill_month)
-        return {one for one in bills if one.bill_month < (window.from_month or "")}
-
-    assert untouched(before.charges) | set(window.charges) == set(after.charges)
-    assert untouched(before.holds) | set(window.holds) == set(after.holds)
-    assert untouched(before.periods) | set(window.periods) == set(after.periods)
-    for gone in set(before.charges) - untouched(before.charges):
-        key = gone.contract_id, gone.kind, gone.bill_month, gone.reference
-        assert window.keeps(*key) == after.keeps(*key)
+    assert_the_window_is_enough(events, change)
 
 
 def test_a_plain_month_needs_its_own_days_and_the_one_before():
