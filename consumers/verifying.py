@@ -1,29 +1,32 @@
 """Rate everything again from the stored facts, and say where the store disagrees. Nothing is changed."""
 
-from collections.abc import AsyncIterator, Iterator, Sequence
+import struct
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import DecodeError, Struct, structs
 
 from consumers.settling import Settlement, Settler
-from rating.errors import KenshinError
+from rating.errors import KenshinError, Refused
 from rating.influence import EVERY_DAY
-from rating.prices import Reference
-from rating.results import Charge, Hold
+from rating.prices import PriceBook, Reference
+from rating.results import Charge, Hold, Period, Revision
 from rating.slots import Tally, tally
 from rating.timeline import SLOTS_PER_DAY
-from rating.watch import AlertPolicy
-from store import audit, charges, days, holds, marks, meters, sites, sweeps
+from rating.watch import AlertPolicy, Watch
+from store import audit, charges, days, holds, marks, meters, periods, sites, sweeps
 from store.database import Db
 from store.marks import Mark
 
 STEP = 200
 
+StoredPeriods = Mapping[tuple[str, str | None], Period]
+"""By contract and bill month."""
 
-Subject = Literal["charge", "hold", "period", "rolling_usage", "values", "revisions"]
+Subject = Literal["charge", "hold", "period", "rolling_usage", "values", "revisions", "unreadable"]
 
-BEYOND_RATING = ("values", "revisions")
+BEYOND_RATING = ("values", "revisions", "unreadable")
 """What rating starts from, and so cannot mend."""
 
 
@@ -65,7 +68,24 @@ async def _compare(db: Db, reference: Reference, points: Sequence[str], progress
     found = await _damage(db, settled)
     damaged = {difference.supply_point for difference in found}
     sound = [point for point in settled if point not in damaged]
-    return found + await _rate_again(db, reference, sound) if sound else found
+    return found + await _rate_readable(db, await _book(db, reference), sound) if sound else found
+
+
+async def _book(db: Db, reference: Reference) -> PriceBook:
+    try:
+        return await sites.load_book(db, reference)
+    except DecodeError as error:
+        raise KenshinError(f"A stored price cannot be read ({error}): restore a backup.") from None
+
+
+async def _rate_readable(db: Db, book: PriceBook, points: Sequence[str]) -> list[Difference]:
+    try:
+        return await _rate_again(db, book, points)
+    except (DecodeError, Refused, struct.error) as error:
+        if len(points) > 1:
+            return [found for point in points for found in await _rate_readable(db, book, [point])]
+        message = f"A stored fact, value or alert cannot be read ({str(error).rstrip('.')}): restore a backup."
+        return [Difference(points[0], "unreadable", message)]
 
 
 async def _damage(db: Db, points: Sequence[str]) -> list[Difference]:
@@ -86,11 +106,19 @@ def _altered_charge(altered: audit.AlteredCharge) -> Difference:
     return Difference(point, "charge", f"Revision {revision} of {_name(published)} {amount}.")
 
 
-async def _rate_again(db: Db, reference: Reference, points: Sequence[str]) -> list[Difference]:
-    settler = Settler(await sites.load_book(db, reference), AlertPolicy(), datetime.now(UTC))
+async def _rate_again(db: Db, book: PriceBook, points: Sequence[str]) -> list[Difference]:
+    settler = Settler(book, AlertPolicy(), datetime.now(UTC))
     settlements = await settler.settle(db, [Mark(point, EVERY_DAY) for point in points])
     held = await holds.of_sites(db, points)
-    found = [one for each in settlements for one in _unsettled(each, held[each.meter.supply_point])]
+    stored = await periods.load(db, [(point, None) for point in points])
+    found: list[Difference] = []
+    for settlement in settlements:
+        point = settlement.meter.supply_point
+        by_month: StoredPeriods = {(period.contract_id, period.bill_month): period for period in stored[point]}
+        found += _wrong_charges(settlement, by_month)
+        found += _wrong_holds(settlement, held[point])
+        found += _wrong_periods(settlement, by_month)
+        found += _wrong_window(settlement)
     found += [difference async for difference in _wrong_tallies(db, points)]
     return found + [
         Difference(point, "revisions", f"Those of charge {key} do not add up, so some are lost: see your backups.")
@@ -102,21 +130,63 @@ def _name(one: Charge | Hold) -> str:
     return " ".join(filter(None, (one.contract_id, one.kind, one.bill_month, one.reference)))
 
 
-def _unsettled(settlement: Settlement, stored_holds: Sequence[Hold]) -> Iterator[Difference]:
+def _wrong_charges(settlement: Settlement, stored: StoredPeriods) -> Iterator[Difference]:
     point = settlement.meter.supply_point
     for r, _ in settlement.revisions:
+        if (billed := _billed_in_lost_revision(r, stored)) is not None:
+            message = f"{_name(r)} was billed at {billed:,} yen, and that revision is lost: restore a backup."
+            yield Difference(point, "revisions", message)
+            continue
         was = f"stands at {r.total_yen - r.delta_yen:,} yen" if r.revision > 1 else "is not published"
         now = f"{r.total_yen:,} yen" + (" with other details" if r.revision > 1 and not r.delta_yen else "")
         yield Difference(point, "charge", f"{_name(r)} {was}; the facts give {now}.")
-    reasons = {hold.hold_id: hold.reason for hold in stored_holds}
+
+
+def _billed_in_lost_revision(following: Revision, stored: StoredPeriods) -> int | None:
+    """A bill's last revision leaves no gap when it is lost, but its period has its total."""
+    period = stored.get((following.contract_id, following.bill_month)) if following.kind == "bill" else None
+    standing = following.total_yen - following.delta_yen if following.revision > 1 else None
+    return period.total_yen if period and period.total_yen != standing else None
+
+
+def _wrong_holds(settlement: Settlement, stored: Sequence[Hold]) -> Iterator[Difference]:
+    point, reasons = settlement.meter.supply_point, {hold.hold_id: hold.reason for hold in stored}
     for hold in settlement.holds:
         if hold.state == "released" or reasons.get(hold.hold_id) != hold.reason:
             yield Difference(point, "hold", f"{_name(hold)} should be {hold.state} ({hold.reason}).")
-    watched = settlement.meter.watch.contract_id, settlement.meter.watch.bill_month
-    for period in settlement.periods + settlement.dropped_periods:
-        # The meter's row has the usage of the period under watch.
-        if (period.contract_id, period.bill_month) != watched and (period.slots or period.state != "running"):
-            yield Difference(point, "period", f"The stored {period.contract_id} {period.bill_month} is out of date.")
+
+
+def _wrong_periods(settlement: Settlement, stored: StoredPeriods) -> Iterator[Difference]:
+    point, watch = settlement.meter.supply_point, settlement.meter.watch
+    changes = [(stored.get((period.contract_id, period.bill_month)), period) for period in settlement.periods]
+    for was, now in [*changes, *((period, None) for period in settlement.dropped_periods)]:
+        key = next((period.contract_id, period.bill_month) for period in (was, now) if period)
+        is_watched = key == (watch.contract_id, watch.bill_month)
+        if _settled_part(was, is_watched) != _settled_part(now, is_watched):
+            yield Difference(point, "period", f"The stored {' '.join(key)} is out of date.")
+
+
+def _settled_part(period: Period | None, is_watched: bool) -> Period | None:
+    """The meter's row has the usage of the period under watch, and an empty running period need not be stored."""
+    if period and is_watched:
+        period = structs.replace(period, wh=0, peak_wh=0, slots=0)
+    return period if period and (period.slots or period.state != "running") else None
+
+
+def _wrong_window(settlement: Settlement) -> Iterator[Difference]:
+    """Ingest asks for no rating inside the window, so under a wrong one a period can close unbilled."""
+    stored, true = settlement.meter.watch, settlement.watch
+    # With no values the window follows the clock. After its last slot, it waits for the next value to move on.
+    may_lag = not (settlement.meter.tally.slots or settlement.tally.slots) or stored.end_slot == true.first_slot
+    if _window(stored) != _window(true) and not may_lag:
+        message = f"It is kept for {_window(stored)}, and should be for {_window(true)}."
+        yield Difference(settlement.meter.supply_point, "rolling_usage", message)
+
+
+def _window(watch: Watch) -> str:
+    if watch.bill_month is None:
+        return "no period"
+    return f"{watch.contract_id} {watch.bill_month} (slots {watch.first_slot} up to {watch.end_slot})"
 
 
 async def _wrong_tallies(db: Db, points: Sequence[str]) -> AsyncIterator[Difference]:

@@ -34,8 +34,8 @@ def _verdict(found: Counter[str]) -> str:
         return "no difference."
     count = f"{counted(found.total(), 'difference')}."
     if found.keys() & BEYOND_RATING:
-        return f"{count} Mend values and revisions as each line says, before any `kenshin rerate`."
-    return f"{count} `kenshin rerate` mends this, and publishes a revision for any charge that changes."
+        return f"{count} Do as the lines say before any `kenshin rerate`."
+    return f"{count} `kenshin rerate` bills the facts as they are stored. If any was lost or edited, restore a backup."
 
 
 async def _verify(
@@ -43,6 +43,8 @@ async def _verify(
 ) -> Counter[str]:
     found = Counter[str]()
     async with connected(settings) as db:
+        # Rating long histories leaves the snapshot idle, and it holds no lock that a worker needs.
+        await db.execute("SET idle_in_transaction_session_timeout = 0")
         only = await chosen_supply_point(db, contract, point)
         async for difference in differences(db, load_reference(settings.terms_path), progress, only):
             found[difference.subject] += 1

@@ -1,5 +1,7 @@
 """`kenshin verify` finds what was changed behind the service's back, and `kenshin rerate` mends it."""
 
+from contextlib import asynccontextmanager
+
 import pytest
 from msgspec import structs
 
@@ -10,7 +12,7 @@ from schemas.topics import CHARGES, HOLDS
 from store import days, holds
 from store.packing import pack
 from tests import builders as b
-from tests.operating import JUNE_YEN, contract, json_lines, june, point
+from tests.operating import JUNE_YEN, contract, json_lines, june, kenshin, point
 from tests.servers import isolated
 from tests.service import running, standing_of
 
@@ -106,6 +108,81 @@ async def test_a_lost_revision_is_reported_and_hides_no_other_difference(service
         finally:
             await db.execute("UPDATE meters SET wh = wh - 1 WHERE supply_point = $1", point(30))
             await db.execute("UPDATE charges SET revision = 1 WHERE contract_id = 'C30'")
+
+
+@asynccontextmanager
+async def tampered(service, table, rows, statement):
+    """Runs the statement on those rows, and puts them back afterwards."""
+    async with connected(service.settings) as db:
+        await db.execute(f"CREATE TEMPORARY TABLE kept AS SELECT * FROM {table} WHERE {rows}")
+        assert not (await db.execute(f"{statement} WHERE {rows}")).endswith(" 0")
+        try:
+            yield
+        finally:
+            await db.execute(f"DELETE FROM {table} WHERE {rows}; INSERT INTO {table} SELECT * FROM kept")
+
+
+@pytest.mark.parametrize("lost", ["revision = 2", "true"])
+async def test_a_bills_lost_last_revision_is_not_left_to_rerate_which_would_use_its_number_again(service, lost):
+    correction = b.readings("2026-05-20", [12_250], supply_point=point(40), issued_at=b.LATER)
+    await service.send([b.low_prices(), contract(40), june(40)], [correction])
+    [last] = await service.charges(contract_id="C40")
+    async with tampered(service, "charges", f"contract_id = 'C40' AND {lost}", "DELETE FROM charges"):
+        said = f"C40 bill 2026-06 was billed at {last.total_yen:,} yen, and that revision is lost: restore a backup."
+        assert found(service, "--contract", "C40") == {(40, "revisions"): said}
+
+
+@pytest.mark.parametrize(
+    ("table", "change", "subject"),
+    [
+        ("meters", "end_slot = 2000000000", "rolling_usage"),
+        ("meters", "bill_month = '2026-01'", "rolling_usage"),
+        ("periods", "state = 'billed', total_yen = 1", "period"),
+    ],
+)
+async def test_a_change_to_the_period_under_watch_is_found_and_mended(service, table, change, subject):
+    await service.send([b.low_prices(), contract(50), b.readings("2026-05-20", [7, 9], supply_point=point(50))])
+    service.command("verify", "--contract", "C50")
+    await service.fetch(f"UPDATE {table} SET {change} WHERE supply_point = $1", point(50))
+    assert found(service, "--contract", "C50").keys() == {(50, subject)}
+    service.command("rerate", "--contract", "C50")
+    await service.settle()
+    service.command("verify", "--contract", "C50")
+
+
+async def test_a_window_that_waits_for_the_next_periods_first_value_is_no_difference(service):
+    first, last = (
+        b.readings(start, [5], quality="provisional", supply_point=point(55))
+        for start in ("2026-06-09T23:00", "2026-06-09T23:30")
+    )
+    read = b.meter_read("2026-06", "2026-06-10", kwh="372", supply_point=point(55))
+    await service.send([b.low_prices(), contract(55), first, read], [last])
+    assert await service.fetch("SELECT FROM meters WHERE contract_id = 'C55' AND bill_month = '2026-06'")
+    service.command("verify", "--contract", "C55")
+
+
+@pytest.mark.parametrize(("table", "change"), [("facts", "body = '{}'"), ("meters", "recent = 'x'")])
+async def test_an_unreadable_row_is_a_finding_and_the_other_supply_points_are_still_checked(service, table, change):
+    await service.send([b.low_prices(), contract(60), june(60), contract(61), june(61)])
+    async with (
+        tampered(service, table, f"supply_point = '{point(60)}'", f"UPDATE {table} SET {change}"),
+        tampered(service, "periods", "contract_id = 'C61'", "UPDATE periods SET kwh = 1"),
+    ):
+        assert found(service).keys() == {(60, "unreadable"), (61, "period")}
+
+
+async def test_an_unreadable_price_is_one_sentence(service):
+    await service.send([b.low_prices(), contract(70)])
+    async with tampered(service, "facts", "type = 'price_list'", "UPDATE facts SET body = '{}'"):
+        assert "A stored price cannot be read" in service.command("verify", status=1).stderr
+
+
+async def test_rating_that_outlasts_the_databases_patience_with_an_idle_client_is_still_verified(settings):
+    late_read = b.meter_read("2099-12", "2099-12-10", kwh="1", supply_point=point(1))
+    with running(settings) as service:
+        await service.send([b.low_prices(), contract(1), late_read])
+    done = kenshin(settings, "verify", KENSHIN_DATABASE_TIMEOUT_SECONDS="1")
+    assert done.stdout == "Checked 1 supply point: no difference.\n", done.stderr
 
 
 @pytest.mark.parametrize(
