@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from msgspec import structs
 
-from kenshin.output import JsonFlag, print_json_lines, print_table
+from kenshin.output import JsonFlag, print_json_lines, print_pages
 from kenshin.querying import connected, streamed
 from kenshin.settings import Settings
 from rating.errors import KenshinError
@@ -20,9 +20,24 @@ app = typer.Typer(no_args_is_help=True)
 
 PAGE = 100
 SHOWN_BYTES = 1024
+REASONS = (
+    *("empty", "too_large", "bad_framing", "unknown_schema", "unusable_schema", "malformed", "unknown_type"),
+    *("wrong_topic", "missing_field", "unknown_field", "invalid_value", "out_of_range", "inconsistent"),
+    "unknown_terms",
+)
+
+
+def _known_reason(code: str | None) -> str | None:
+    """A misspelt one would match nothing, and look like success."""
+    if code is not None and code not in REASONS:
+        raise KenshinError(f"There is no reason {code!r}. The codes are {', '.join(sorted(REASONS))}.")
+    return code
+
 
 Ids = Annotated[list[int] | None, typer.Argument(help="Ids from `kenshin dead-letters list`.", show_default=False)]
-Reason = Annotated[str | None, typer.Option(help="Only those with this reason code.", show_default=False)]
+Reason = Annotated[
+    str | None, typer.Option(help="Only those with this reason code.", callback=_known_reason, show_default=False)
+]
 Every = Annotated[bool, typer.Option("--all", help="Every open dead letter.")]
 
 
@@ -37,9 +52,7 @@ def list_letters(
     with streamed(Settings.from_environment(), query) as letters:
         if json:
             print_json_lines(map(_summary, letters))
-        elif rows := [_row(letter) for letter in letters]:
-            print_table(["Id>", "Refused at", "Record", "State", "Reason", "Why"], rows)
-        else:
+        elif not print_pages(["Id>", "Refused at", "Record", "State", "Reason", "Why"], map(_row, letters)):
             print("No dead letters.")
 
 
@@ -108,9 +121,10 @@ def _row(stored: StoredLetter) -> list[object]:
 
 
 async def _each(db: Db, state: State | None, reason: str | None) -> AsyncIterator[StoredLetter]:
+    """Without their bytes, since the reader gathers a thousand at a time."""
     async for page in _pages(db, state, reason):
         for stored in page:
-            yield stored
+            yield structs.replace(stored, letter=structs.replace(stored.letter, key=None, value=None), headers=())
 
 
 async def _pages(db: Db, state: State | None, reason: str | None) -> AsyncIterator[list[StoredLetter]]:
@@ -137,7 +151,7 @@ async def _one(settings: Settings, letter_id: int) -> StoredLetter:
 
 
 def _require_choice(ids: list[int] | None, reason: str | None, every: bool) -> None:
-    if bool(ids) == bool(reason or every) or reason == "":
+    if bool(ids) == bool(reason or every):
         raise KenshinError("Name the dead letters either by their ids, or with --reason or --all.")
 
 

@@ -2,14 +2,18 @@
 
 import io
 import random
+import re
 import subprocess
+import sys
 from importlib import resources
+from pathlib import Path
 
 import fastavro
 import pytest
 from aiokafka import AIOKafkaProducer
 from msgspec import structs
 
+from kenshin.commands.dead_letters import REASONS
 from kenshin.publishing import publisher
 from schemas import catalog
 from schemas.codec import encode
@@ -17,7 +21,7 @@ from schemas.topics import DEAD_LETTERS, PRICES, READINGS
 from tests import builders as b
 from tests.operating import JUNE_YEN, contract, json_lines, june, point
 from tests.servers import environment_of, isolated
-from tests.service import KENSHIN, running
+from tests.service import KENSHIN, Service, running
 
 JUNE_10 = 1_781_017_200_000_000
 """Midnight in Japan, in microseconds."""
@@ -80,10 +84,44 @@ async def test_a_letter_is_shown_with_its_bytes_and_dismissed_once(service):
 
 @pytest.mark.parametrize(
     ("arguments", "said"),
-    [(["dismiss"], "Name the dead letters"), (["dismiss", 10**30], f"There is no dead letter {10**30}.")],
+    [
+        (["dismiss"], "Name the dead letters"),
+        (["dismiss", 10**30], f"There is no dead letter {10**30}."),
+        (["dismiss", "--all", "--reason", ""], "There is no reason ''."),
+        (["replay", "--reason", "unknown-terms"], "There is no reason 'unknown-terms'."),
+        (["list", "--reason", "toolarge"], "too_large"),
+    ],
 )
 def test_a_choice_that_names_no_letter_is_refused(service, arguments, said):
     assert said in service.command("dead-letters", *arguments, status=1).stderr
+
+
+def test_the_reasons_that_can_be_chosen_are_those_in_the_manual():
+    page = (Path(__file__).parents[2] / "docs/events.md").read_text(encoding="utf-8")
+    _, _, table = page.partition("| `reason` | The record |")
+    assert set(re.findall(r"(?m)^\| `(\w+)` \|", table)) == set(REASONS)
+
+
+def peak_megabytes(settings, *arguments):
+    """Measured from a small process, since a child starts with the peak of its parent."""
+    script = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    command = [sys.executable, "-c", script, *KENSHIN, *arguments]
+    return int(subprocess.check_output(command, env=environment_of(settings))) / 1024
+
+
+async def test_a_listing_does_not_gather_the_bytes_of_its_letters(settings):
+    service = Service(settings)
+    service.command("migrate")
+    await service.fetch(
+        """INSERT INTO dead_letters (topic, partition, "offset", digest, value, headers, reason, message)
+        SELECT $1, 0, n, '', repeat('x', 300000)::bytea, $2, 'too_large', '' FROM generate_series(1, 1000) n""",
+        READINGS,
+        b"\x90",
+    )
+    assert peak_megabytes(settings, "dead-letters", "list") < 250
 
 
 async def test_a_record_near_the_brokers_limit_is_kept_whole_and_published_cut_short(service):
