@@ -12,6 +12,7 @@ from rating.errors import Refused
 from schemas.codec import Codec, dead_letter, encode
 from store import dead_letters, marks, meters, outbox, positions
 from store.database import Db
+from store.plans import Plans
 
 log = structlog.get_logger()
 
@@ -21,6 +22,7 @@ class Ingest:
         self._feed = feed
         self._codec = codec
         self._db = db
+        self._plans = Plans(db)
         self._batch_size = batch_size
         self._wakes = wakes
 
@@ -49,6 +51,7 @@ class Ingest:
 
     async def commit(self, batch: Batch) -> None:
         """The commit sequence. A crash anywhere in it means that the batch comes again, and that changes nothing."""
+        await self._plans.renew_if_old()
         with metrics.BATCH_SECONDS.time():
             async with self._db.transaction():
                 await positions.require_pinned(self._db)

@@ -13,6 +13,7 @@ from rating.watch import AlertPolicy
 from schemas.topics import Output
 from store import alerts, charges, holds, marks, meters, outbox, periods, positions, sweeps
 from store.database import Db
+from store.plans import Plans
 
 BATCH = 150
 """Ingest waits for the meters in a rater's hands, so a batch stays near a tenth of a second."""
@@ -26,6 +27,7 @@ class Rater:
     def __init__(self, db: Db, prices: Prices, policy: AlertPolicy, relay_wake: asyncio.Event) -> None:
         self.wake = asyncio.Event()
         self._db = db
+        self._plans = Plans(db)
         self._prices = prices
         self._policy = policy
         self._relay_wake = relay_wake
@@ -48,6 +50,7 @@ class Rater:
         return any([await sweeps.step(self._db, sweep_id, SWEEP_STEP) for sweep_id in under_way[:20]])
 
     async def rate_marked(self) -> int:
+        await self._plans.renew_if_old()
         started = monotonic()
         async with self._db.transaction():
             taken = await marks.take(self._db, BATCH)
