@@ -18,6 +18,9 @@ from store.plans import Plans
 BATCH = 150
 """Ingest waits for the meters in a rater's hands, so a batch stays near a tenth of a second."""
 
+BATCH_SECONDS = 1
+"""What is not rated by then stays marked. A whole batch of long histories could outlast a timeout, every time."""
+
 IDLE_SECONDS = 0.2
 SWEEP_STEP = 1000
 SWEEP_AT_LEAST_EVERY_SECONDS = 2
@@ -50,6 +53,7 @@ class Rater:
         return any([await sweeps.step(self._db, sweep_id, SWEEP_STEP) for sweep_id in under_way[:20]])
 
     async def rate_marked(self) -> int:
+        """Returns how many marks it found, up to a batch."""
         await self._plans.renew_if_old()
         started = monotonic()
         async with self._db.transaction():
@@ -58,9 +62,11 @@ class Rater:
                 return 0
             await positions.require_pinned(self._db)
             settler = Settler(await self._prices.book(self._db), self._policy, datetime.now(UTC))
-            await save(self._db, await settler.settle(self._db, taken))
+            settled = await settler.settle(self._db, taken, BATCH_SECONDS)
+            await marks.remove(self._db, [settlement.meter.supply_point for settlement in settled])
+            await save(self._db, settled)
         self._relay_wake.set()
-        metrics.RATED.inc(len(taken))
+        metrics.RATED.inc(len(settled))
         metrics.RATING_SECONDS.observe(monotonic() - started)
         return len(taken)
 

@@ -2,7 +2,10 @@
 
 import asyncio
 from collections.abc import Iterator, Sequence
+from contextlib import aclosing
 from datetime import date, datetime
+from math import inf
+from time import monotonic
 
 import structlog
 from msgspec import Struct
@@ -19,6 +22,7 @@ from rating.site import DaysNotLoaded, Site
 from rating.slots import MeterDays, Tally, tally
 from rating.timeline import Month, add_months, japan_date, slot_date
 from rating.watch import AlertPolicy, Watch
+from schemas import limits
 from schemas.codec import encode
 from store import alerts, charges, days, facts, holds, meters, periods
 from store.charges import Standing
@@ -28,7 +32,13 @@ from store.meters import Meter
 
 log = structlog.get_logger()
 
+MAX_CAUSES = 100
+
 _RATE_ALWAYS = Watch(rate_confirmed=True, rate_provisional=True)
+
+
+class ChargeTooLarge(Exception):
+    pass
 
 
 class Case(Struct):
@@ -67,17 +77,21 @@ class Settler(Struct, frozen=True):
     policy: AlertPolicy
     now: datetime
 
-    async def settle(self, db: Db, marks: Sequence[Mark]) -> list[Settlement]:
+    async def settle(self, db: Db, marks: Sequence[Mark], seconds: float = inf) -> list[Settlement]:
+        """At least one mark, and as many more as `seconds` allow. Those that need a wider window get as long again."""
         cases = await self._cases(db, marks)
-        settled, again = [], []
-        async for meter, values in days.load_from(db, [(case.meter, case.first_day) for case in cases.values()]):
-            case = cases[meter.supply_point]
-            try:
-                settled.append(self._settle(case, values))
-            except DaysNotLoaded:
-                again.append(case.mark._replace(since=EVERY_DAY))
-            await asyncio.sleep(0)  # heartbeats share this loop
-        return settled + await self.settle(db, again) if again else settled
+        settled, again, deadline = [], [], monotonic() + seconds
+        async with aclosing(days.load_from(db, [(case.meter, case.first_day) for case in cases.values()])) as loaded:
+            async for meter, values in loaded:
+                case = cases[meter.supply_point]
+                try:
+                    settled.append(self._settle(case, values))
+                except DaysNotLoaded:
+                    again.append(case.mark._replace(since=EVERY_DAY))
+                if monotonic() >= deadline:
+                    break
+                await asyncio.sleep(0)  # heartbeats share this loop
+        return settled + await self.settle(db, again, seconds) if again else settled
 
     async def _cases(self, db: Db, marks: Sequence[Mark]) -> dict[str, Case]:
         by_point = {mark.supply_point: mark for mark in marks}
@@ -139,13 +153,21 @@ class Settler(Struct, frozen=True):
             meter=case.meter,
             watch=outlook.watch,
             tally=tally(site.days, outlook.watch.first_slot, outlook.watch.end_slot),
-            revisions=[(revision, encode(revision)) for revision in _revisions(case, rating)],
+            revisions=[(revision, _publishable(revision)) for revision in _revisions(case, rating)],
             holds=to_store,
             hold_records=[(hold, encode(hold)) for hold in to_publish],
             periods=[period for period in rating.periods if period not in stored],
             dropped_periods=[period for period in stored if (period.contract_id, period.bill_month) not in months],
             alerts=[(alert, encode(alert)) for alert in outlook.alerts],
         )
+
+
+def _publishable(revision: Revision) -> bytes:
+    """A record that the broker refuses would stay at the head of the outbox, and stop every worker."""
+    if len(record := encode(revision)) > limits.CHARGE_BYTES:
+        which = " ".join(filter(None, (revision.contract_id, revision.kind, revision.bill_month)))
+        raise ChargeTooLarge(f"{which} has {len(revision.lines):,} lines, too many for one Kafka record")
+    return record
 
 
 def _revisions(case: Case, rating: Rating) -> Iterator[Revision]:
@@ -163,9 +185,9 @@ def _revisions(case: Case, rating: Rating) -> Iterator[Revision]:
 
 
 def _causes(mark: Mark, charge: Charge) -> list[Cause]:
-    """The events since the last rating, less those that begin after a bill's days, if that leaves any."""
+    """The latest events since the last rating, less those that begin after a bill's days, if that leaves any."""
     in_reach = [cause for since, cause in mark.causes if charge.end is None or since <= charge.end]
-    return list(dict.fromkeys(in_reach or (cause for _, cause in mark.causes)))
+    return list(dict.fromkeys(in_reach or (cause for _, cause in mark.causes)))[-MAX_CAUSES:]
 
 
 def _held_with_error(case: Case, site: Site, error: Exception) -> Settlement:

@@ -1,6 +1,6 @@
 """Bounds on what comes in. Each lies above anything real, and docs/events.md lists them."""
 
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from rating.timeline import JST, SLOTS_PER_DAY
 
@@ -10,6 +10,12 @@ FIRST_DAY = date(2000, 1, 1)
 END_DAY = date(2100, 1, 1)
 FIRST_INSTANT = datetime(2000, 1, 1, tzinfo=JST)
 END_INSTANT = datetime(2100, 1, 1, tzinfo=JST)
+
+# A value cannot be withdrawn, and one with a mistyped year would hold every period up to it. Nearer dates are taken
+# under any stamp, since a stamp need only put versions in order.
+FAR_OFF = datetime(2036, 1, 1, tzinfo=JST)
+AHEAD_OF_STAMP = timedelta(days=366)
+"""How long after its own `issued_at` a reading or a meter read can be dated, from `FAR_OFF` on."""
 
 READING_DAYS = 62
 SLOTS = READING_DAYS * SLOTS_PER_DAY
@@ -36,6 +42,8 @@ MULTIPLIER = 10**6
 SCHEMA_CHARACTERS = 256 * 1024
 SCHEMA_TYPES = 2_000
 SCHEMA_DEPTH = 12
+
+CHARGE_BYTES = 900_000
 
 # Together well under the 1 MiB that a broker takes by default, with the key there twice.
 DEAD_LETTER_VALUE_BYTES = 2 * RECORD_BYTES

@@ -1,7 +1,7 @@
 """A row for each supply point and day, and the confirmed values that corrections replaced."""
 
 from collections import defaultdict
-from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from collections.abc import AsyncGenerator, Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -34,7 +34,9 @@ async def load(db: Db, wanted: Sequence[tuple[str, int]]) -> defaultdict[str, Me
     return found
 
 
-async def load_from(db: Db, wanted: Iterable[tuple[Meter, int | None]]) -> AsyncIterator[tuple[Meter, MeterDays]]:
+async def load_from(
+    db: Db, wanted: Iterable[tuple[Meter, int | None]]
+) -> AsyncGenerator[tuple[Meter, MeterDays], None]:
     """Each meter's values from a day number on (None for all), `recent` included."""
     for group in _groups(wanted):
         ranges = [(meter.supply_point, span.start, span.stop) for meter, span in group if span]

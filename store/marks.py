@@ -45,10 +45,15 @@ async def add(db: Db, marks: Iterable[Mark]) -> None:
 
 
 async def take(db: Db, limit: int) -> list[Mark]:
-    """Lock the meters of the next marks, passing over busy ones, and remove the marks until the transaction ends."""
+    """Lock the meters of the next marks, passing over busy ones. Nobody else can change these marks until the commit."""
     points = [row[0] for row in await db.fetch(SQL["lock_next"], limit)]
-    rows = await db.fetch(SQL["remove"], points) if points else []
+    rows = await db.fetch(SQL["load"], points) if points else []
     return [Mark(point, since, decode_causes(causes), urgent, heard) for point, since, causes, urgent, heard in rows]
+
+
+async def remove(db: Db, supply_points: Sequence[str]) -> None:
+    """The caller holds these meters' locks."""
+    await db.execute(SQL["remove"], supply_points)
 
 
 async def among(db: Db, supply_points: Sequence[str]) -> set[str]:

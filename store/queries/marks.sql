@@ -18,8 +18,11 @@ WHERE NOT EXISTS (SELECT FROM positions WHERE next_offset < catch_up_to)
 ORDER BY k.urgent DESC, k.marked_at LIMIT $1
 FOR NO KEY UPDATE OF m SKIP LOCKED;
 
+-- name: load
+SELECT supply_point, since, causes, urgent, heard_until FROM marks WHERE supply_point = ANY($1::text[]);
+
 -- name: remove
-DELETE FROM marks WHERE supply_point = ANY($1::text[]) RETURNING supply_point, since, causes, urgent, heard_until;
+DELETE FROM marks WHERE supply_point = ANY($1::text[]);
 
 -- name: among
 SELECT supply_point FROM marks WHERE supply_point = ANY($1::text[]);

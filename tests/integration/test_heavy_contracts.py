@@ -1,0 +1,64 @@
+"""Contracts that are within every limit, but slow to rate or too large to publish, do not stop the others."""
+
+import asyncio
+
+from consumers import rater, settling
+from consumers.prices import Prices
+from consumers.rater import Rater
+from rating.influence import EVERY_DAY
+from rating.watch import AlertPolicy
+from schemas.topics import CHARGES, HOLDS
+from store import database, marks
+from store.marks import Mark
+from tests import builders as b
+from tests.operating import JUNE_YEN, contract, june, point
+from tests.service import running
+
+
+def half_hour(number):
+    return f"{number // 2 % 24:02}:{number % 2 * 30:02}"
+
+
+async def test_a_charge_too_large_for_kafka_is_held_and_billed_once_it_is_smaller(settings):
+    bands = [{"name": f"{'時' * 120}{n}", "hours": [half_hour(n), half_hour(n + 1)]} for n in range(48)]
+
+    def daily_prices(**fields):
+        for day in range(1, 32):
+            priced = [band | {"yen": str(20 + day)} for band in bands]
+            yield b.high_prices(effective=f"2026-07-{day:02}", bands=priced, **fields)
+
+    factory = [b.high_contract(contract_id="BIG", start="2026-07-01", supply_point=point(9))]
+    factory += [b.flat_readings("2026-07-01", "2026-08-01", 50_000, supply_point=point(9))]
+    with running(settings) as service:
+        await service.send([b.low_prices(), *daily_prices()], factory, [contract(1), june(1)])
+        assert [charge.total_yen for charge in await service.published(CHARGES)] == [JUNE_YEN]
+        [hold] = await service.published(HOLDS)
+        assert (hold.contract_id, hold.reason) == ("BIG", "rating_error")
+        assert "too many for one Kafka record" in hold.message
+
+        await service.send(list(daily_prices(withdrawn=True, issued_at=b.LATER))[1:])
+        assert {charge.contract_id for charge in await service.published(CHARGES)} == {"C1", "BIG"}
+        assert (await service.published(HOLDS))[-1].state == "released"
+
+
+async def test_a_batch_that_runs_out_of_time_keeps_what_it_has_done_and_leaves_the_rest_in_turn(settings, monkeypatch):
+    with running(settings) as service:
+        await service.send([b.low_prices(), *map(contract, range(3))])
+    monkeypatch.setattr(rater, "BATCH_SECONDS", 0)
+    async with database.connect(settings.database_url, by_key=True) as db:
+        await marks.add(db, [Mark(point(number), EVERY_DAY) for number in range(3)])
+        waiting = await db.fetch("SELECT * FROM marks ORDER BY supply_point")
+        slow = Rater(db, Prices(b.reference()), AlertPolicy(), asyncio.Event())
+        for done in (1, 2, 3):
+            await slow.rate_marked()
+            assert await db.fetch("SELECT * FROM marks ORDER BY supply_point") == waiting[done:]
+
+
+async def test_many_events_at_once_do_not_each_name_all_the_others_as_causes(settings):
+    count = 2 * settling.MAX_CAUSES
+    events = [b.account_charge("pass_through", reference=f"X{number}", yen=100) for number in range(count)]
+    with running(settings) as service:
+        await service.send([b.low_prices(), b.low_contract()], events)
+        published = await service.published(CHARGES)
+    assert len(published) == count
+    assert max(len(revision.causes) for revision in published) <= settling.MAX_CAUSES
