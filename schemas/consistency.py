@@ -1,14 +1,14 @@
 """Checks that the fields of an event agree with each other. Price lists have a module of their own."""
 
 from collections.abc import Iterable
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from fractions import Fraction
 
 from msgspec import Struct, structs
 
 from rating.errors import Refused
 from rating.events import AccountCharge, Contract, Event, MeterRead, Outage, Readings, UsageAgreed
-from rating.timeline import add_months, month_of, slot_at, slot_start
+from rating.timeline import add_months, first_slot, month_of, slot_at, slot_start
 from schemas import limits
 from schemas.scalars import invalid, out_of_range, shown
 
@@ -70,9 +70,16 @@ def _readings(readings: Readings) -> None:
         raise invalid("start", "on the hour or the half hour", readings.start)
     if readings.varh is not None and len(readings.varh) != len(readings.wh):
         raise inconsistent(f"varh must have as many values as wh ({len(readings.wh)}), not {len(readings.varh)}.")
+    _measured_by_then("start", readings.start, readings.issued_at)
+
+
+def _measured_by_then(field: str, at: datetime, issued_at: datetime) -> None:
+    if at >= limits.FAR_OFF and at - issued_at > limits.AHEAD_OF_STAMP:
+        raise inconsistent(f"{field} {shown(at)} is over a year after issued_at {shown(issued_at)}: check the year.")
 
 
 def _read_dates(read: MeterRead) -> None:
+    _measured_by_then("date", slot_start(first_slot(read.date)), read.issued_at)
     if not add_months(read.bill_month, -1) <= month_of(read.date) <= add_months(read.bill_month, 1):
         raise inconsistent(f"date must be in bill_month {read.bill_month} or a month next to it, not {read.date}.")
     if read.next_date and not read.date < read.next_date <= read.date + timedelta(days=93):

@@ -8,15 +8,15 @@ import re
 import struct
 from collections.abc import Callable, Iterable, Sequence
 
-from rating.slots import CONFIRMED, Run
-from rating.timeline import slot_at, to_micros
+from rating.slots import CONFIRMED, Run, issued_at_of
+from rating.timeline import slot_at, slot_start, to_micros
 from schemas import limits
 from schemas.memo import Memo
 from schemas.scalars import SUPPLY_POINT
 from schemas.varints import read_long, read_padded
 
 _FIRST_MICROS, _END_MICROS = to_micros(limits.FIRST_INSTANT), to_micros(limits.END_INSTANT)
-_FIRST_SLOT = slot_at(limits.FIRST_INSTANT)
+_FIRST_SLOT, _FAR_OFF_SLOT = slot_at(limits.FIRST_INSTANT), slot_at(limits.FAR_OFF)
 _SLOT_MICROS = 30 * 60 * 10**6
 _QUALITY_MARKS = {0: 0, 2: CONFIRMED}
 
@@ -53,13 +53,19 @@ def quick_reader(prefixes: Iterable[bytes]) -> Callable[[bytes], Run | None]:
         try:
             # Stamps need not repeat, but each of their three parts does.
             stamp = _low_parts[low] + _middle_parts[middle] + _high_parts[high]
+            if (slot := _slots[start]) >= _FAR_OFF_SLOT and _is_ahead_of_stamp(slot, stamp):
+                return None
             if wh is None:
-                return new(Run, (point.decode(), _slots[start], stamp, *_series(count, rest)))
-            return new(Run, (point.decode(), _slots[start], stamp, _single_wh[wh], varh and _single_varh[varh]))
+                return new(Run, (point.decode(), slot, stamp, *_series(count, rest)))
+            return new(Run, (point.decode(), slot, stamp, _single_wh[wh], varh and _single_varh[varh]))
         except _Unusual:
             return None
 
     return read
+
+
+def _is_ahead_of_stamp(slot: int, stamp: int) -> bool:
+    return slot_start(slot) - issued_at_of(stamp) > limits.AHEAD_OF_STAMP
 
 
 def _positive(encoded: bytes) -> int:

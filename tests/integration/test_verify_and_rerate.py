@@ -178,7 +178,7 @@ async def test_an_unreadable_price_is_one_sentence(service):
 
 
 async def test_rating_that_outlasts_the_databases_patience_with_an_idle_client_is_still_verified(settings):
-    late_read = b.meter_read("2099-12", "2099-12-10", kwh="1", supply_point=point(1))
+    late_read = b.meter_read("2099-12", "2099-12-10", kwh="1", supply_point=point(1), issued_at=b.instant("2099-12-11"))
     with running(settings) as service:
         await service.send([b.low_prices(), contract(1), late_read])
     done = kenshin(settings, "verify", KENSHIN_DATABASE_TIMEOUT_SECONDS="1")

@@ -124,6 +124,8 @@ REFUSALS = {
         ("price_list", {"fuel": None}, "fuel is missing"),
     ],
     "inconsistent": [
+        ("readings", {"start": "2062-02-28T10:00:00+09:00"}, "start 2062-02-28T10:00:00+09:00 is over a year after"),
+        ("meter_read", {"bill_month": "2062-02", "date": "2062-02-10", "next_date": None}, "check the year"),
         ("readings", {"varh": [1]}, "varh must have as many values as wh (3), not 1"),
         ("meter_read", {"date": "2026-04-01"}, "date must be in bill_month 2026-02"),
         ("meter_read", {"date": "2025-12-31"}, "date must be in bill_month 2026-02"),
@@ -177,6 +179,8 @@ def test_a_bad_event_is_refused_naming_the_field(reason, name, changes, words):
     [
         ("readings", {"wh": [10**9] * 2976, "varh": [-(10**9)] * 2976, "start": "2000-01-01T00:00+09:00"}),
         ("readings", {"issued_at": "2099-12-31T23:59:59.999999000+09:00"}),
+        ("readings", {"issued_at": "2000-01-01T00:00:00+09:00", "start": "2035-12-31T23:30:00+09:00"}),
+        ("readings", {"issued_at": "2061-03-01T00:00:00+09:00", "start": "2062-03-02T00:00:00+09:00"}),
         ("meter_read", NO_REGISTERS | {"kwh": 0, "power_factor": 0}),
         ("outage", {"end": None, "used_kwh": None}),
         ("usage_agreed", {"method": "replacement_meter", "kwh": 0, "measured_days": 10, "loads": None}),

@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -27,11 +29,13 @@ def valid_readings(draw):
         value = st.integers(lowest, 10**9) | st.integers(0, 300)
         return st.tuples(*[value | st.none() if count > 1 else value] * count)
 
+    issued_at = from_micros(draw(st.integers(FIRST + 2**27, END - 2**27)))
+    end = min(max(limits.FAR_OFF, issued_at + limits.AHEAD_OF_STAMP), limits.END_INSTANT)
     return readings(
         supply_point=f"{draw(st.integers(10**20, 11 * 10**20 - 1)):022}",
-        issued_at=from_micros(draw(st.integers(FIRST + 2**27, END - 2**27))),
+        issued_at=issued_at,
         quality=draw(st.sampled_from(["provisional", "confirmed"])),
-        start=slot_start(draw(st.integers(slot_at(limits.FIRST_INSTANT), slot_at(limits.END_INSTANT) - 1))),
+        start=slot_start(draw(st.integers(slot_at(limits.FIRST_INSTANT), slot_at(end) - 1))),
         wh=draw(values(0)),
         varh=draw(st.none() | values(-(10**9))),
     )
@@ -88,6 +92,8 @@ def test_long_runs_take_the_short_cut(count):
         {"wh": (1, 2), "varh": (0, -(10**9) - 1)},
         {"issued_at": from_micros(FIRST - 1)},
         {"issued_at": from_micros(END)},
+        {"start": limits.FAR_OFF},
+        {"start": limits.FAR_OFF, "issued_at": limits.FAR_OFF - limits.AHEAD_OF_STAMP - timedelta(microseconds=1)},
         {"start": from_micros(FIRST + 1)},
         {"start": from_micros(FIRST - 1800 * 10**6)},
         {"start": from_micros(END)},
