@@ -78,7 +78,9 @@ def changes_on(day, events):
 
 def corrections(change):
     later = structs.replace(change, issued_at=change.issued_at + timedelta(days=1))
-    if change.type not in ("readings", "contract"):
+    if change.type == "contract":
+        yield structs.replace(later, changes=())
+    elif change.type != "readings":
         yield structs.replace(later, withdrawn=True)
     if change.type in ("termination", "meter_read"):
         yield structs.replace(later, date=change.date + timedelta(days=20))
