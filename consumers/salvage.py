@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.consumer.fetcher import READ_COMMITTED, PartitionRecords
-from aiokafka.errors import CorruptRecordException, for_code
+from aiokafka.errors import CorruptRecordException, KafkaError, for_code
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.record.default_records import _DefaultRecordBatchPy, _DefaultRecordPy
 from aiokafka.record.memory_records import _MemoryRecordsPy
@@ -27,9 +27,15 @@ class Salvage(NamedTuple):
     unreadable: range
 
 
+def is_unreadable(error: Exception) -> bool:
+    """Whether an error of `getmany` is the fault of a record, and not of the broker or the network."""
+    return isinstance(error, CorruptRecordException) or not isinstance(error, KafkaError | OSError)
+
+
 async def salvage(consumer: AIOKafkaConsumer, tp: TopicPartition, offset: int, limit: int) -> Salvage:
-    data, aborted = await _fetch(consumer, tp, offset)
+    data, aborted, log_end = await _fetch(consumer, tp, offset)
     batches = _Batches(data)
+    batches.skip_to(offset)
     records: list[ConsumerRecord] = []
     lost: list[int] = []
     try:
@@ -43,11 +49,13 @@ async def salvage(consumer: AIOKafkaConsumer, tp: TopicPartition, offset: int, l
                 records.append(record)
     except CorruptRecordException:
         if not records:
-            lost += [max(offset, batches.last.base_offset), batches.last.next_offset - 1]
+            first = max(offset, batches.last.base_offset)
+            lost += [first, max(first, batches.end_of_damaged(log_end) - 1)]
     return Salvage(records, range(min(lost), max(lost) + 1) if lost else range(0))
 
 
-async def _fetch(consumer: AIOKafkaConsumer, tp: TopicPartition, offset: int) -> tuple[bytes, list[tuple[int, int]]]:
+async def _fetch(consumer: AIOKafkaConsumer, tp: TopicPartition, offset: int) -> tuple[bytes, Any, int]:
+    """Raw batches, the aborted transactions among them, and the partition's end."""
     client = consumer._client
     request = FetchRequest(0, 0, _FETCH_BYTES, READ_COMMITTED, [(tp.topic, [(tp.partition, offset, _FETCH_BYTES)])])
     async with asyncio.timeout(REQUEST_SECONDS):
@@ -55,14 +63,28 @@ async def _fetch(consumer: AIOKafkaConsumer, tp: TopicPartition, offset: int) ->
     [(_, [(_, code, *fields)])] = response.topics
     if code:
         raise for_code(code)(tp)
-    return fields[-1], fields[-3 if response.API_VERSION >= 11 else -2]
+    return fields[-1], fields[-3 if response.API_VERSION >= 11 else -2], fields[0]
 
 
 class _Batches(_MemoryRecordsPy):  # type: ignore[misc]
     def next_batch(self) -> Any:
-        self.last = _Batch(self._next_slice)
+        self.last, self._after_last = _Batch(self._next_slice), self._base_offset_at(self._pos)
         self._cache_next()
         return self.last
+
+    def skip_to(self, offset: int) -> None:
+        """A broker may serve a damaged batch for every offset that it claims to hold."""
+        while self.has_next() and (after := self._base_offset_at(self._pos)) is not None and after <= offset:
+            self._cache_next()
+
+    def end_of_damaged(self, log_end: int) -> int:
+        """The damage may be in what the batch says of its own size, so that comes second to where the next begins."""
+        claims: list[int] = [self.last.next_offset, self.last.base_offset + self.last._num_records]
+        return self._after_last or max((claim for claim in claims if claim <= log_end), default=log_end)
+
+    def _base_offset_at(self, position: int) -> int | None:
+        field = self._buffer[position : position + 8]
+        return int.from_bytes(field) if len(field) == 8 else None
 
 
 class _Batch(_DefaultRecordBatchPy):  # type: ignore[misc]
