@@ -1,15 +1,17 @@
 """Records from this worker's share of the input partitions, with none passed over unnoticed."""
 
 import asyncio
+from bisect import bisect_right
 from collections.abc import Collection
+from itertools import accumulate
 from time import monotonic
 
 import structlog
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
-from aiokafka.errors import CommitFailedError, CorruptRecordException, IllegalStateError, KafkaError
+from aiokafka.errors import CommitFailedError, IllegalStateError
 
 from consumers.kafka import REQUEST_SECONDS, Prefix
-from consumers.salvage import salvage
+from consumers.salvage import is_unreadable, salvage
 from schemas.topics import INPUTS
 from store import positions
 from store.database import Db
@@ -19,6 +21,9 @@ log = structlog.get_logger()
 
 CHUNK = 250
 """Records fetched at a time: few enough that decoding them never keeps PostgreSQL or a heartbeat waiting."""
+
+CHUNK_BYTES = 250_000
+"""The same for large records, which aiokafka can only count. What is fetched beyond this waits for the next poll."""
 
 Chunk = dict[TopicPartition, list[ConsumerRecord]]
 
@@ -31,6 +36,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         self._consumer = consumer
         self._db = db
         self._next: dict[TopicPartition, int] = {}
+        self._fetched: Chunk = {}
         self._passed: set[TopicPartition] = set()
         self._waiting: set[TopicPartition] = set()
         self._place_at: float | None = None
@@ -40,11 +46,11 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
         # There is no need to wait for the batch in hand: it does no harm if the next owner records it too.
         self._assignments += 1
-        self._next, self._waiting, self._place_at = {}, set(), None
+        self._next, self._fetched, self._waiting, self._place_at = {}, {}, set(), None
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         # aiokafka swallows a listener's errors, so all that can fail is left to `poll`.
-        self._next, self._waiting, self._place_at = {}, set(assigned), monotonic()
+        self._next, self._fetched, self._waiting, self._place_at = {}, {}, set(assigned), monotonic()
         for tp in assigned:
             self._consumer.pause(tp)
             self._consumer.seek(tp, 0)
@@ -57,21 +63,15 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
     async def poll(self, timeout_ms: int) -> Chunk:
         if self._place_at is not None and monotonic() >= self._place_at:
             await self._place_waiting()
-        try:
-            chunk: Chunk = await self._consumer.getmany(timeout_ms=timeout_ms, max_records=CHUNK)
-        except Exception as error:
-            if not _is_unreadable(error):
-                raise
-            chunk = await self._poll_with_care()
-        # A partition that has not been placed would be read from the group's offset, which may be too far on.
-        chunk = {tp: records for tp, records in chunk.items() if tp in self._next}
+        chunk, self._fetched = _split(self._fetched or await self._fetch(timeout_ms))
         self._next.update({tp: records[-1].offset + 1 for tp, records in chunk.items()})
         return chunk
 
     async def skipped_to(self) -> dict[TopicPartition, int]:
         """Partitions that have moved on without a record, over transaction markers, aborted records and gaps."""
         passed, self._passed = self._passed, set()
-        moved = {tp: at for tp, was in self._next.items() if (at := await self._consumer.position(tp)) > was}
+        drained = {tp: was for tp, was in self._next.items() if tp not in self._fetched}
+        moved = {tp: at for tp, was in drained.items() if (at := await self._consumer.position(tp)) > was}
         self._next.update(moved)
         return {tp: self._next[tp] for tp in passed if tp in self._next} | moved
 
@@ -84,6 +84,16 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         except (CommitFailedError, IllegalStateError, TimeoutError):
             # A commit queues behind a rebalance, which waits out a dead member's whole session.
             log.info("offsets_left_to_next_owner")
+
+    async def _fetch(self, timeout_ms: int) -> Chunk:
+        try:
+            chunk: Chunk = await self._consumer.getmany(timeout_ms=timeout_ms, max_records=CHUNK)
+        except Exception as error:
+            if not is_unreadable(error):
+                raise
+            chunk = await self._poll_with_care()
+        # A partition that has not been placed would be read from the group's offset, which may be too far on.
+        return {tp: records for tp, records in chunk.items() if tp in self._next}
 
     async def _place_waiting(self) -> None:
         assignment, waiting = self._assignments, sorted(self._waiting)
@@ -157,5 +167,16 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         await self._report_gap(tp, lost.start, lost.stop, "unreadable", is_new=True)
 
 
-def _is_unreadable(error: Exception) -> bool:
-    return isinstance(error, CorruptRecordException) or not isinstance(error, KafkaError | OSError)
+def _split(fetched: Chunk) -> tuple[Chunk, Chunk]:
+    """The records that fit in a chunk, or else the first alone, and the rest."""
+    chunk: Chunk = {}
+    rest: Chunk = {}
+    room = CHUNK_BYTES
+    for tp, records in fetched.items():
+        sizes = list(accumulate([record.serialized_value_size for record in records]))
+        count = max(bisect_right(sizes, room), 0 if chunk else 1)
+        if count:
+            chunk[tp], room = records[:count], room - sizes[count - 1]
+        if count < len(records):
+            rest[tp] = records[count:]
+    return chunk, rest
