@@ -4,7 +4,9 @@ import asyncio
 
 import asyncpg
 import pytest
+from aiokafka.producer.transaction_manager import TransactionManager
 from msgspec import structs
+from structlog.testing import capture_logs
 
 from consumers import ingest
 from consumers.batch import Batch
@@ -16,11 +18,12 @@ from producers.relay import Relay
 from rating.errors import KenshinError
 from rating.results import Hold
 from schemas.codec import Codec, encode
-from schemas.topics import HOLDS
+from schemas.topics import CHARGES, HOLDS
 from store import database, migrate, outbox
 from tests import builders as b
 from tests.faults.client import Client
 from tests.servers import eventually
+from tests.service import running
 
 
 @pytest.fixture
@@ -52,21 +55,30 @@ async def test_an_outbox_row_that_commits_after_a_later_one_is_still_published(s
     assert {hold.contract_id for hold in await Client(settings).published(HOLDS)} == {"lower id", "higher id"}
 
 
-async def test_batches_that_repeat_their_rows_in_opposite_orders_neither_fail_nor_deadlock(connections):
+async def test_batches_that_repeat_their_rows_in_opposite_orders_neither_fail_nor_deadlock(settings, connections):
     codec, points = Codec(b.reference().terms, None), [f"03{number:020}" for number in range(200)]
 
-    async def write(db, points):
-        for slot in ("00:00", "00:30", "01:00"):
-            batch = Batch(codec, Prefix(""))
-            for point in points * 2:
-                reading = b.readings(f"2026-06-10T{slot}", [1], supply_point=point)
-                batch.runs[point].append(codec.decode(encode(reading), ()))
-                batch.facts.append(b.meter_read("2026-06", "2026-06-10", supply_point=point))
-            async with db.transaction():
-                await ingest.record(db, batch, "")
+    async def write(db, points, slot):
+        batch = Batch(codec, Prefix(""))
+        for point in points * 2:
+            reading = b.readings(f"2026-06-10T{slot}", [1], supply_point=point)
+            batch.runs[point].append(codec.decode(encode(reading), ()))
+            batch.facts.append(b.meter_read("2026-06", "2026-06-10", supply_point=point))
+        async with db.transaction():
+            await ingest.record(db, batch, "")
 
-    await asyncio.gather(write(connections[0], points), write(connections[1], points[::-1]))
-    assert tuple(await connections[0].fetchrow("SELECT count(*), min(wh), max(wh) FROM meters")) == (200, 3, 3)
+    async def both_wait():
+        return all([await holder.fetchval("SELECT pg_blocking_pids($1)", db.get_server_pid()) for db in connections])
+
+    one, other = connections
+    await asyncio.gather(write(one, points, "00:00"), write(other, points[::-1], "00:00"))
+    # Held up at the middle row, each has taken all the locks that it takes before that one.
+    async with database.connect(settings.database_url) as holder, holder.transaction():
+        await holder.execute("SELECT FROM meters WHERE supply_point = $1 FOR UPDATE", points[100])
+        writing = asyncio.gather(write(one, points, "00:30"), write(other, points[::-1], "01:00"))
+        await eventually(both_wait)
+    await writing
+    assert tuple(await one.fetchrow("SELECT count(*), min(wh), max(wh) FROM meters")) == (200, 3, 3)
 
 
 async def test_a_statement_has_a_time_limit(settings):
@@ -95,3 +107,21 @@ async def test_offsets_of_partitions_that_have_gone_to_another_worker_are_left_t
         feed = Feed(consumer, connections[0], logs.prefix)
         await feed.commit({client.tp(HOLDS): 7})
         assert set((await logs.committed(settings.group_id, [HOLDS])).values()) == {-1}
+
+
+async def test_a_producer_whose_sequence_the_broker_refuses_is_replaced_and_no_revision_is_lost(settings, monkeypatch):
+    sequence_number, spoiled = TransactionManager.sequence_number, []
+
+    def skip_ahead_in_one_producer(manager, tp):
+        if tp.topic.endswith(CHARGES) and not spoiled:
+            spoiled.append(manager)
+        return sequence_number(manager, tp) + 5 * (manager in spoiled)
+
+    with capture_logs() as logged, running(settings) as service:
+        await service.send([b.low_prices(), b.low_contract(), b.meter_read("2026-06", "2026-06-10", kwh="372")])
+        monkeypatch.setattr(TransactionManager, "sequence_number", skip_ahead_in_one_producer)
+        await Client(settings).publish([b.meter_read("2026-06", "2026-06-10", kwh="100", issued_at=b.LATER)])
+        await asyncio.wait_for(service.settle(), 30)
+    assert [(r.revision, r.kwh) for r in await service.published(CHARGES)] == [(1, 372), (2, 100)]
+    [interruption] = [entry for entry in logged if entry["event"] == "worker_interrupted"]
+    assert "OutOfOrderSequenceNumber" in interruption["error"]

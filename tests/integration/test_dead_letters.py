@@ -17,7 +17,7 @@ from kenshin.commands.dead_letters import REASONS
 from kenshin.publishing import publisher
 from schemas import catalog
 from schemas.codec import encode
-from schemas.topics import DEAD_LETTERS, PRICES, READINGS
+from schemas.topics import DEAD_LETTERS, PRICES, READINGS, RETAIL
 from tests import builders as b
 from tests.operating import JUNE_YEN, contract, json_lines, june, point
 from tests.servers import environment_of, isolated
@@ -41,10 +41,10 @@ def unchecked_readings(number, **fields):
     return version.prefix + body.getvalue()
 
 
-async def refusals(service, values, **options):
+async def refusals(service, values, topic=READINGS, **options):
     """The stored letters that these records make."""
     [[before]] = await service.fetch("SELECT coalesce(max(id), 0) FROM dead_letters")
-    await service.send_raw(READINGS, values, **options)
+    await service.send_raw(topic, values, **options)
     await service.settle()
     return await service.fetch('SELECT * FROM dead_letters WHERE id > $1 ORDER BY "offset"', before)
 
@@ -175,6 +175,12 @@ async def test_impossible_values_are_refused_and_the_totals_stay_right(service):
         assert field in letter["message"]
     assert await rolling(service, 3) == (5, 1)
     assert [c.total_yen for c in await service.charges(contract_id="C3", every_revision=True)] == [JUNE_YEN]
+
+
+async def test_a_nul_in_a_field_or_a_header_is_a_dead_letter_and_no_error_in_postgresql(service):
+    value = encode(b.termination("2026-06-10", contract_id="C\0"))
+    [letter] = await refusals(service, [value], RETAIL, headers=[("sent\0by", b"\0")])
+    assert (letter["reason"], letter["value"]) == ("invalid_value", value)
 
 
 async def test_a_sender_that_waits_hears_of_its_own_refusals_only(service):

@@ -19,7 +19,7 @@ from kenshin import worker
 from schemas import catalog
 from schemas.topics import CHARGES, DEAD_LETTERS, READINGS
 from tests import builders as b
-from tests.operating import JUNE_YEN, contract, json_lines, point
+from tests.operating import JUNE_YEN, contract, json_lines, june, point
 from tests.registry import running_registry
 from tests.servers import eventually, isolated
 from tests.service import Service
@@ -81,6 +81,17 @@ async def test_every_compression_codec_is_read_under_librdkafkas_own_partitioner
     for number, codec in codecs.items():
         grid.produce(grid.producer(**{"compression.type": codec}), number, *grid.serialized(number))
     assert [await grid.billed(number) for number in codecs] == [[JUNE_YEN]] * len(codecs)
+
+
+async def test_a_supply_point_that_two_clients_hash_to_different_partitions_gets_one_bill(grid):
+    number = 70
+    await grid.send([b.low_prices(), contract(number), june(number, quality="provisional", issued_at=b.LATER)])
+    grid.produce(grid.producer(), number, *grid.serialized(number))
+    assert await grid.billed(number) == [JUNE_YEN]
+    assert {record.partition for record in await grid.records(READINGS) if record.key == point(number).encode()} == {
+        0,
+        1,
+    }
 
 
 async def test_an_aborted_transaction_is_never_billed_and_the_lag_passes_its_markers(grid):

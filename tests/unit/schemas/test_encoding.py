@@ -3,6 +3,7 @@ import re
 from datetime import datetime
 from decimal import Decimal
 from io import BytesIO
+from types import SimpleNamespace
 
 import fastavro
 import pytest
@@ -70,6 +71,14 @@ def test_an_amount_beyond_64_bits_is_an_error_and_never_wraps():
 def test_a_float_or_a_naive_time_is_never_written(value):
     with pytest.raises(TypeError):
         encode(value)
+
+
+def test_a_misspelt_optional_field_is_an_error_and_is_never_dropped(monkeypatch):
+    version = catalog.current("alert")
+    misspelt = json.loads(json.dumps(avsc("alert")).replace('"cost_yen"', '"cost_yne"'))
+    monkeypatch.setattr(catalog, "current", lambda _: SimpleNamespace(prefix=version.prefix, parsed=misspelt))
+    with pytest.raises(ValueError, match="cost_yen"):
+        encode(OUTPUTS["alert"])
 
 
 def test_a_dead_letter_fits_in_a_kafka_record_however_large_its_parts():

@@ -9,6 +9,7 @@ from confluent_kafka.schema_registry import (
 )
 from confluent_kafka.schema_registry.avro import AvroDeserializer, AvroSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
+from fastavro.read import LOGICAL_READERS
 
 import schemas.codec
 import schemas.registry
@@ -137,6 +138,15 @@ async def test_where_registering_is_forbidden_the_schema_must_be_there_already(c
 async def test_another_writers_schema_is_resolved_against_ours(codec, registry, types, values):
     registry.add(schema := readings_schema(**types))
     assert await decode(codec, UNDER_ID_1[:5] + avro_body(schema, avro_readings(**values))) == RUN
+
+
+async def test_a_huge_decimal_in_a_field_that_we_pass_over_is_never_converted(codec, registry, monkeypatch):
+    converted = []
+    monkeypatch.setitem(LOGICAL_READERS, "bytes-decimal", lambda *arguments: converted.append(len(arguments[0])))
+    registry.add(readings_schema(extra={"type": "bytes", "logicalType": "decimal", "precision": 9}))
+    body = avro_body(readings_schema(extra="bytes"), avro_readings(extra=b"\x7f" * 200_000))
+    assert await decode(codec, UNDER_ID_1[:5] + body) == RUN
+    assert converted == []
 
 
 async def test_a_newer_writers_symbol_is_refused_record_by_record(codec, registry):
