@@ -20,6 +20,7 @@ from rating.errors import KenshinError
 from schemas.codec import Codec
 
 CLOSE_SECONDS = 3
+METADATA_SECONDS = 30
 
 _ADDRESS = re.compile(r"([\w-]{1,63}(\.[\w-]{1,63})*\.?|\[[0-9a-fA-F:.]+\])(:(?P<port>[0-9]{1,5}))?", re.ASCII)
 
@@ -113,7 +114,7 @@ async def consumer(settings: Settings, group_id: str | None = None) -> AsyncIter
         heartbeat_interval_ms=min(session_ms // 4, 1000),
         fetch_max_wait_ms=100,
         fetch_max_bytes=8 << 20,
-        metadata_max_age_ms=30_000,
+        metadata_max_age_ms=METADATA_SECONDS * 1000,
     )
     async with _started(settings, client.start, client.stop):
         yield client

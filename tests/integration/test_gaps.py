@@ -75,7 +75,10 @@ async def test_a_new_installation_owes_nothing_for_records_that_expired_before_i
         await has_exactly(client, [2])
 
 
-async def test_a_topic_made_anew_under_a_worker_is_a_gap_and_is_then_read_from_its_beginning(client, settings):
+async def test_a_topic_made_anew_under_a_worker_is_a_gap_and_is_then_read_from_its_beginning(
+    client, settings, monkeypatch
+):
+    monkeypatch.setattr("kenshin.kafka.METADATA_SECONDS", 1)
     with running(settings):
         await send(client, [0, 1, 2])
         await client.settle()
