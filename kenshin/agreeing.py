@@ -48,7 +48,7 @@ async def publish(settings: Settings, offers: Sequence[Offer], wait: bool) -> in
     from kenshin.publishing import publisher
 
     count = 0
-    async with connected(settings) as db, publisher(settings) as out:
+    async with connected(settings) as db, publisher(settings, db) as out:
         for first in range(0, len(offers), STEP):
             free = await _still_free(db, offers[first : first + STEP])
             await out.publish(await _above_withdrawals(db, [agreement for offer in free for agreement in offer]))

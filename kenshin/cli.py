@@ -36,7 +36,7 @@ COMMANDS = {
         "status": "Say whether all is well, and what to do if not.",
         "migrate": "Bring the database and the topics up to date, and exit.",
         "dead-letters": "List, read, replay and dismiss refused records.",
-        "offsets": "Show how far each partition has been read, and acknowledge records lost to retention.",
+        "offsets": "Show how far each partition has been read, acknowledge lost records, or move to other topics.",
         "verify": "Rate everything again from the stored facts, and report any difference.",
         "rerate": "Have the service rate contracts again from their stored facts.",
         "prune": "Delete old provisional values.",

@@ -15,14 +15,16 @@ from kenshin.kafka_errors import explain
 from kenshin.logs import quieten_libraries
 from kenshin.querying import connected_unchecked
 from kenshin.settings import Settings
-from kenshin.topic_setup import ensure_topics
+from kenshin.topic_setup import binding_of, ensure_topics
 from kenshin.waiting import settled
 from producers.sending import Encoded, Sender
 from rating.events import Event
 from rating.results import DeadLetter
 from schemas.codec import Codec, encode
 from schemas.topics import INPUTS, key_of, topic_of
-from store import dead_letters
+from store import binding, dead_letters, migrate
+from store.binding import Binding
+from store.database import Db
 from store.dead_letters import StoredLetter
 from store.positions import Partition
 
@@ -30,8 +32,9 @@ CHUNK_BYTES = 1 << 20
 
 
 class Publisher:
-    def __init__(self, settings: Settings, producer: AIOKafkaProducer, codec: Codec) -> None:
+    def __init__(self, settings: Settings, producer: AIOKafkaProducer, codec: Codec, topics: Binding) -> None:
         self._settings = settings
+        self._topics = topics
         self._producer = producer
         self._sender = Sender(producer, codec, settings.topic_prefix, REQUEST_SECONDS)
         self._sent: defaultdict[Partition, list[range]] = defaultdict(list)
@@ -83,6 +86,8 @@ class Publisher:
     async def wait(self) -> list[DeadLetter]:
         """Until all that follows from what was sent is published. Returns the dead letters among it."""
         async with connected_unchecked(self._settings) as db:
+            if await migrate.version(db):
+                await binding.require(db, self._topics)
             await settled(db, {partition: spans[-1].stop for partition, spans in self._sent.items()})
             return [d for at, spans in self._sent.items() for d in await dead_letters.within(db, *at, spans)]
 
@@ -101,11 +106,15 @@ def _chunks(records: Iterable[Encoded]) -> Iterator[list[Encoded]]:
 
 
 @asynccontextmanager
-async def publisher(settings: Settings) -> AsyncIterator[Publisher]:
+async def publisher(settings: Settings, db: Db | None = None) -> AsyncIterator[Publisher]:
+    """Give `db` if what is to be published comes from it: other topics than its own are then refused."""
     quieten_libraries()
     async with AsyncExitStack() as stack:
         async with kafka.admin_client(settings) as admin:
+            topics = await binding_of(admin, settings)
+            if db:
+                await binding.require(db, topics)
             await ensure_topics(admin, settings, INPUTS)
         codec = Codec({}, settings.schema_registry_url)
         stack.push_async_callback(codec.close)
-        yield Publisher(settings, await stack.enter_async_context(kafka.producer(settings)), codec)
+        yield Publisher(settings, await stack.enter_async_context(kafka.producer(settings)), codec, topics)

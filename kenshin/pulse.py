@@ -60,7 +60,7 @@ class Pulse:
         return None if self._feed.placed.is_set() else "Joining the consumer group."
 
 
-def _set_gauges(backlog: overview.Backlog, lags: list[overview.Lag]) -> None:
+def _set_gauges(backlog: overview.Backlog, lags: list[overview.PartitionLag]) -> None:
     by_topic: Counter[str] = Counter()
     for lag in lags:
         by_topic[lag.topic] += lag.records

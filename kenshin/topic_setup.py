@@ -1,4 +1,4 @@
-"""Make the topics that are missing."""
+"""Tell which topics the settings lead to, and make those that are missing."""
 
 import asyncio
 from collections.abc import Iterable
@@ -12,9 +12,18 @@ from kenshin.kafka_errors import explain
 from kenshin.settings import Settings
 from rating.errors import KenshinError
 from schemas.topics import CHARGES, INPUTS, OUTPUTS
+from store.binding import Binding
 
 RETENTION_MS = 35 * 24 * 3600 * 1000
 """Longer than a billing cycle, so that a month-old backup can still catch up."""
+
+
+async def binding_of(admin: AIOKafkaAdminClient, settings: Settings) -> Binding:
+    try:
+        async with asyncio.timeout(REQUEST_SECONDS):
+            return Binding((await admin.describe_cluster()).get("cluster_id") or "", settings.topic_prefix)
+    except OSError as error:
+        raise KafkaUnavailable(f"Cannot ask Kafka for its cluster's id: {explain(error)}.") from None
 
 
 async def ensure_topics(

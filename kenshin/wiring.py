@@ -6,6 +6,7 @@ from contextlib import AsyncExitStack
 from datetime import UTC, datetime, timedelta
 
 import structlog
+from aiokafka.admin import AIOKafkaAdminClient
 
 from consumers.clock import Clock
 from consumers.feed import Feed
@@ -17,14 +18,14 @@ from kenshin import kafka, watchdog
 from kenshin.health import Health
 from kenshin.pulse import Pulse
 from kenshin.settings import Settings
-from kenshin.topic_setup import ensure_topics
+from kenshin.topic_setup import binding_of, ensure_topics
 from producers.relay import Relay
 from rating.errors import KenshinError
 from rating.influence import EVERY_DAY
 from rating.prices import Reference
 from rating.results import Cause
 from schemas.codec import Codec
-from store import database, migrate, positions, sweeps
+from store import binding, database, migrate, positions, sweeps
 from store.database import Db
 
 log = structlog.get_logger()
@@ -54,10 +55,8 @@ async def _serve(settings: Settings, reference: Reference, health: Health, stop:
         db, admin = await connect(by_key=False), await opened(kafka.admin_client(settings))
         codec = Codec(reference.terms, settings.schema_registry_url)
         stack.push_async_callback(codec.close)
-        await ensure_topics(admin, settings)
+        await _set_up(db, admin, settings)
         logs = await opened(kafka.log_reader(settings, admin))
-        if applied := await migrate.migrate(db):
-            log.info("database_migrated", versions=applied)
         await positions.pin(*others, db)
         recovery = Recovery(db, logs, codec)
         await recovery.at_start(settings.group_id)
@@ -74,6 +73,15 @@ async def _serve(settings: Settings, reference: Reference, health: Health, stop:
         async with asyncio.TaskGroup() as tasks:
             for run in (ingest.run, relay.run, pulse.run, *(rater.run for rater in raters)):
                 tasks.create_task(_never_quietly(run(stop)))
+
+
+async def _set_up(db: Db, admin: AIOKafkaAdminClient, settings: Settings) -> None:
+    if applied := await migrate.migrate(db):
+        log.info("database_migrated", versions=applied)
+    # A mistyped prefix neither makes topics for a database that has some, nor binds one to topics that are not there.
+    await binding.require(db, ours := await binding_of(admin, settings))
+    await ensure_topics(admin, settings)
+    await binding.bind(db, ours)
 
 
 async def _never_quietly(part: Coroutine[None, None, None]) -> None:

@@ -20,6 +20,7 @@ from kenshin.logs import redactor
 from kenshin.settings import Settings
 from rating.errors import KenshinError
 from schemas.reference import load_reference
+from store.binding import OtherTopics
 from store.database import DatabaseUrlInvalid
 from store.migrate import DatabaseTooNew
 
@@ -50,7 +51,7 @@ class Worker:
             try:
                 # A loop for each attempt, so that no task of a half-closed client outlives it.
                 uvloop.run(self._attempt())
-            except (DatabaseTooNew, DatabaseUrlInvalid):
+            except (DatabaseTooNew, DatabaseUrlInvalid, OtherTopics):
                 raise
             except Exception as error:
                 delay = FIRST_DELAY_SECONDS if monotonic() - started > 60 else min(delay * 2, LONGEST_DELAY_SECONDS)

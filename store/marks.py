@@ -45,7 +45,7 @@ async def add(db: Db, marks: Iterable[Mark]) -> None:
 
 
 async def take(db: Db, limit: int) -> list[Mark]:
-    """Lock the meters of the next marks, passing over busy ones. Nobody else can change these marks until the commit."""
+    """Lock the meters of the next marks, passing over busy ones. Nobody else can then change these marks."""
     points = [row[0] for row in await db.fetch(SQL["lock_next"], limit)]
     rows = await db.fetch(SQL["load"], points) if points else []
     return [Mark(point, since, decode_causes(causes), urgent, heard) for point, since, causes, urgent, heard in rows]

@@ -1,7 +1,6 @@
 """How the service is doing, as far as the database can tell."""
 
 from datetime import datetime
-from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -23,7 +22,9 @@ class Backlog(Struct, frozen=True):
     """The database was restored, and rating waits until it has caught up with Kafka."""
 
 
-class Lag(NamedTuple):
+class PartitionLag(Struct, frozen=True):
+    """The `records` that were unread when a worker last looked, at `seen_at`."""
+
     topic: str
     partition: int
     next_offset: int
@@ -32,7 +33,7 @@ class Lag(NamedTuple):
     seen_at: datetime
 
 
-class WorkerSeen(NamedTuple):
+class Worker(Struct, frozen=True):
     name: str
     version: str
     partitions: int
@@ -45,13 +46,13 @@ async def backlog(db: Db) -> Backlog:
     return Backlog(*row)
 
 
-async def lags(db: Db) -> list[Lag]:
-    return [Lag(*row) for row in await db.fetch(SQL["lags"])]
+async def lags(db: Db) -> list[PartitionLag]:
+    return [PartitionLag(*row) for row in await db.fetch(SQL["lags"])]
 
 
-async def workers(db: Db) -> list[WorkerSeen]:
+async def workers(db: Db) -> list[Worker]:
     """Those heard from in the last 30 seconds."""
-    return [WorkerSeen(*row) for row in await db.fetch(SQL["workers"])]
+    return [Worker(*row) for row in await db.fetch(SQL["workers"])]
 
 
 async def check_in(db: Db, name: str, version: str, partitions: int) -> None:

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import Literal
+
+from msgspec import Struct
 
 from rating.errors import KenshinError
 from store.database import Db, Lock, columns, lock, named_queries
@@ -20,7 +22,9 @@ class DatabaseReplaced(KenshinError):
     pass
 
 
-class Gap(NamedTuple):
+class Gap(Struct, frozen=True):
+    """Records that cannot be had. The partition waits until `kenshin offsets acknowledge` is given this `id`."""
+
     id: int
     topic: str
     partition: int
@@ -28,7 +32,6 @@ class Gap(NamedTuple):
     resume_offset: int
     reason: GapReason
     found_at: datetime
-    acknowledged_at: datetime | None
 
 
 async def load(db: Db) -> dict[Partition, int]:

@@ -174,7 +174,7 @@ async def _replay(settings: Settings, ids: list[int] | None, reason: str | None,
     from kenshin.publishing import publisher  # aiokafka is slow to import
 
     count, too_large = 0, set[int]()
-    async with connected(settings) as db, publisher(settings) as out:
+    async with connected(settings) as db, publisher(settings, db) as out:
         async for page in _chosen(db, ids, reason):
             taken = [stored.id for stored in await out.replay(page)]
             await dead_letters.set_state(db, taken, "replayed")

@@ -6,9 +6,9 @@ from kenshin import kafka
 from kenshin.logs import quieten_libraries
 from kenshin.querying import connected_unchecked
 from kenshin.settings import Settings
-from kenshin.topic_setup import ensure_topics
+from kenshin.topic_setup import binding_of, ensure_topics
 from rating.errors import KenshinError
-from store import migrate
+from store import binding, migrate
 
 
 def command() -> None:
@@ -27,7 +27,8 @@ async def _migrate(settings: Settings) -> None:
         except asyncpg.PostgresError as error:
             raise KenshinError(f"The migration failed and changed nothing: {error.args[0]}.") from None
         print(f"The database is {'now' if applied else 'already'} at version {await migrate.version(db)}.", flush=True)
-    if settings.kafka:
-        async with kafka.admin_client(settings) as admin:
-            await ensure_topics(admin, settings)
-        print("The topics are all there.")
+        if settings.kafka:
+            async with kafka.admin_client(settings) as admin:
+                await binding.require(db, await binding_of(admin, settings))
+                await ensure_topics(admin, settings)
+            print("The topics are all there.")

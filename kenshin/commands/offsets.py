@@ -2,13 +2,15 @@ import asyncio
 from typing import Annotated
 
 import typer
+from msgspec import structs
 
-from kenshin.output import JsonFlag, print_json_lines, print_table
+from kenshin.logs import quieten_libraries
+from kenshin.output import JsonFlag, counted, note, print_json_lines, print_table
 from kenshin.querying import connected
 from kenshin.settings import Settings
 from rating.errors import KenshinError
 from schemas.topics import CHARGES
-from store import overview, positions
+from store import binding, overview, positions
 from store.positions import Gap
 
 app = typer.Typer(no_args_is_help=True)
@@ -19,10 +21,11 @@ def list_offsets(json: JsonFlag = False) -> None:
     """Show how far each input partition is recorded, and any gap that waits for you."""
     lags, gaps = asyncio.run(_load(Settings.from_environment()))
     if json:
-        print_json_lines({"type": "partition", **lag._asdict()} for lag in lags)
-        print_json_lines({"type": "gap", **gap._asdict(), "message": describe(gap)} for gap in gaps)
+        print_json_lines({"type": "partition", **structs.asdict(lag)} for lag in lags)
+        print_json_lines({"type": "gap", **structs.asdict(gap), "message": describe(gap)} for gap in gaps)
         return
-    print_table(["Topic", "Partition>", "Recorded up to>", "End>", "Behind by>"], (lag[:5] for lag in lags))
+    rows = ((lag.topic, lag.partition, lag.next_offset, lag.end_offset, lag.records) for lag in lags)
+    print_table(["Topic", "Partition>", "Recorded up to>", "End>", "Behind by>"], rows)
     for gap in gaps:
         print(f"Gap {gap.id}: {describe(gap)} Then run `kenshin offsets acknowledge {gap.id}`.")
 
@@ -32,6 +35,12 @@ def acknowledge(gap_id: Annotated[int, typer.Argument(metavar="GAP", min=1, max=
     """Accept that a gap's records are lost, and let its partition go on."""
     asyncio.run(_acknowledge(Settings.from_environment(), gap_id))
     print(f"Gap {gap_id} is acknowledged. The workers go on by themselves.")
+
+
+@app.command()
+def rebind() -> None:
+    """Move this database to the Kafka cluster and topic prefix that are set now. Stop the workers first."""
+    asyncio.run(_rebind(Settings.from_environment()))
 
 
 def describe(gap: Gap) -> str:
@@ -49,7 +58,7 @@ def describe(gap: Gap) -> str:
     return f"{what} Have their sender publish them again."
 
 
-async def _load(settings: Settings) -> tuple[list[overview.Lag], list[Gap]]:
+async def _load(settings: Settings) -> tuple[list[overview.PartitionLag], list[Gap]]:
     async with connected(settings) as db:
         return await overview.lags(db), await positions.open_gaps(db)
 
@@ -58,3 +67,18 @@ async def _acknowledge(settings: Settings, gap_id: int) -> None:
     async with connected(settings) as db:
         if not await positions.acknowledge(db, gap_id):
             raise KenshinError(f"There is no open gap {gap_id}: see `kenshin offsets list`.")
+
+
+async def _rebind(settings: Settings) -> None:
+    from kenshin import kafka, topic_setup  # aiokafka is slow to import
+
+    quieten_libraries()
+    async with connected(settings) as db, kafka.admin_client(settings) as admin:
+        if (ours := await topic_setup.binding_of(admin, settings)) != await binding.load(db):
+            if await overview.workers(db):
+                raise KenshinError("A worker was heard from in the last 30 seconds: stop them all first.")
+            unread = sum(lag.records for lag in await overview.lags(db))
+            await binding.rebind(db, ours)
+            if unread:
+                note(f"The old topics had {counted(unread, 'record')} unread: have the senders publish those again.")
+    print(f"This database belongs to the Kafka cluster {ours.cluster_id} and the topic prefix {ours.topic_prefix!r}.")

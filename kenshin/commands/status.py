@@ -14,12 +14,13 @@ from kenshin.logs import quieten_libraries
 from kenshin.output import JsonFlag, counted, print_json_lines, print_table
 from kenshin.querying import connected
 from kenshin.settings import Settings
-from kenshin.topic_setup import missing_topics
+from kenshin.topic_setup import binding_of, missing_topics
 from rating.errors import KenshinError, Refused
 from schemas.framing import confluent_prefix
 from schemas.registry import Registry
 from schemas.topics import INPUTS, OUTPUTS
-from store import overview, positions
+from store import binding, overview, positions
+from store.binding import Binding, OtherTopics
 from store.database import DatabaseUnavailable, Db
 from store.overview import Backlog
 from store.positions import Offsets
@@ -57,9 +58,14 @@ def command(json: JsonFlag = False) -> None:
 
 
 async def check_all(settings: Settings) -> list[Check]:
-    (broker, ends), registry = await asyncio.gather(_check_kafka(settings), _check_registry(settings))
+    (broker, topics, ends), registry = await asyncio.gather(_check_kafka(settings), _check_registry(settings))
     try:
         async with connected(settings) as db:
+            try:
+                if topics:
+                    await binding.require(db, topics)
+            except OtherTopics as error:
+                broker, ends = Check("kafka", "failing", str(error)), {}
             workers = len(await overview.workers(db))
             lag = [await _check_lag(db, ends, watch=workers > 0)] if ends else []
             backlog = await overview.backlog(db)
@@ -76,16 +82,18 @@ async def check_all(settings: Settings) -> list[Check]:
     ]
 
 
-async def _check_kafka(settings: Settings) -> tuple[Check, Offsets]:
+async def _check_kafka(settings: Settings) -> tuple[Check, Binding | None, Offsets]:
     try:
         async with kafka.admin_client(settings) as admin, kafka.log_reader(settings, admin) as logs:
+            topics = await binding_of(admin, settings)
             if missing := await asyncio.wait_for(missing_topics(admin, settings, INPUTS + OUTPUTS), REQUEST_SECONDS):
                 finding = f"Topics missing or hidden from this account: {', '.join(missing)}."
-                return Check("kafka", "failing", finding, "Check KENSHIN_TOPIC_PREFIX, or run `kenshin migrate`."), {}
-            return Check("kafka", "ok", "Connected."), logs.prefix.offsets(await logs.ends(INPUTS))
+                advice = "Check KENSHIN_TOPIC_PREFIX, or run `kenshin migrate`."
+                return Check("kafka", "failing", finding, advice), topics, {}
+            return Check("kafka", "ok", "Connected."), topics, logs.prefix.offsets(await logs.ends(INPUTS))
     except (KenshinError, OSError) as error:
         finding = str(error) if isinstance(error, KenshinError) else f"Kafka failed: {explain(error)}."
-        return Check("kafka", "failing", finding, "Check the brokers and the KENSHIN_KAFKA settings."), {}
+        return Check("kafka", "failing", finding, "Check the brokers and the KENSHIN_KAFKA settings."), None, {}
 
 
 async def _check_registry(settings: Settings) -> list[Check]:

@@ -31,6 +31,7 @@ CREATE TABLE meters (
     recent bytea NOT NULL DEFAULT ''
 ) WITH (fillfactor = 30);  -- room for each row's next version on its own page, so that no update touches the index
 
+-- 48 is FORECAST_FROM_SLOTS of rating/watch.py.
 CREATE FUNCTION tripped(m meters) RETURNS boolean LANGUAGE sql IMMUTABLE AS $$
     SELECT coalesce(
         m.wh >= m.wh_trip OR m.peak_wh >= m.peak_trip OR m.varh >= m.varh_trip
@@ -231,6 +232,13 @@ CREATE TABLE dead_letters (
     UNIQUE (topic, partition, "offset", digest)
 );
 CREATE INDEX dead_letters_open ON dead_letters (id) WHERE state = 'open';
+
+-- The Kafka cluster and the topics that the offsets below are in.
+CREATE TABLE binding (
+    only_row boolean PRIMARY KEY DEFAULT true CHECK (only_row),
+    cluster_id text NOT NULL,
+    topic_prefix text NOT NULL
+);
 
 -- This database reflects every record before `next_offset`, in the topics it reads and in those it writes.
 -- Topic names here carry no prefix.

@@ -39,7 +39,8 @@ WHERE $5 = 'unreadable' OR $3 = coalesce((SELECT next_offset FROM positions WHER
 ON CONFLICT (topic, partition) WHERE acknowledged_at IS NULL DO UPDATE SET resume_offset = excluded.resume_offset;
 
 -- name: open_gaps
-SELECT * FROM gaps WHERE acknowledged_at IS NULL ORDER BY id;
+SELECT id, topic, partition, first_offset, resume_offset, reason, found_at FROM gaps
+WHERE acknowledged_at IS NULL ORDER BY id;
 
 -- name: acknowledge
 WITH gap AS (UPDATE gaps SET acknowledged_at = now() WHERE id = $1 AND acknowledged_at IS NULL RETURNING *)
