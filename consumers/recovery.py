@@ -12,6 +12,7 @@ from aiokafka import ConsumerRecord, TopicPartition
 from msgspec import structs
 
 from consumers.kafka import REQUEST_SECONDS, LogReader
+from consumers.salvage import is_unreadable, salvage
 from rating.errors import KenshinError, Refused
 from rating.influence import EVERY_DAY
 from rating.results import Alert, Hold, Revision
@@ -92,14 +93,32 @@ class Recovery:
         async with self._db.transaction():
             await lock(self._db, Lock.RELAY)
             position = (await positions.load(self._db)).get(partition, 0)
-            async with asyncio.timeout(REQUEST_SECONDS):
-                records, reached, end = await self._logs.read(tp, position, STEP)
+            records, reached, end = await self._read(tp, position)
             published = [output for record in records if (output := await self._decode(record))]
             # The group's offsets may be gone too, and then only this shows that facts are missing.
             if await _adopt(self._db, published):
                 await self._hold_back_rating()
             await positions.advance(self._db, {partition: reached})
         return reached < end
+
+    async def _read(self, tp: TopicPartition, position: int) -> tuple[list[ConsumerRecord], int, int]:
+        """Some records, the offset to go on from, and the offset to stop at for now."""
+        try:
+            async with asyncio.timeout(REQUEST_SECONDS):
+                return await self._logs.read(tp, position, STEP)
+        except Exception as error:
+            if not is_unreadable(error):
+                raise
+        self._logs.consumer.pause(tp)
+        records, lost = await salvage(self._logs.consumer, tp, position, STEP)
+        partition = self._logs.prefix.partition(tp)
+        if lost:
+            log.error("records_lost", topic=tp.topic, partition=tp.partition, offset=lost.start, reason="unreadable")
+        if lost and partition[0] == CHARGES:
+            await positions.report_gap(self._db, partition, lost.start, lost.stop, "unreadable")
+            return [], lost.start, lost.start
+        reached = records[-1].offset + 1 if records else max(position, lost.stop)
+        return records, reached, (await self._logs.ends([partition[0]]))[tp]
 
     async def _decode(self, record: ConsumerRecord) -> Output | None:
         try:

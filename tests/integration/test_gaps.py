@@ -9,7 +9,7 @@ from msgspec import structs
 
 from kenshin import worker
 from schemas.codec import encode
-from schemas.topics import DEAD_LETTERS, READINGS
+from schemas.topics import CHARGES, DEAD_LETTERS, HOLDS, READINGS
 from tests import builders as b
 from tests.faults.client import Client
 from tests.servers import eventually
@@ -139,3 +139,21 @@ async def test_a_record_that_cannot_be_fetched_is_a_gap_of_one_even_inside_a_bat
     with running(structs.replace(settings, group=f"{settings.group_id}-2")) as again:
         await eventually(Client(again.settings).has_committed_all)
     assert await client.gaps() == await client.published(DEAD_LETTERS) == []
+
+
+async def test_an_unreadable_record_among_the_outputs_is_a_gap_if_it_may_be_a_charge(client, settings, monkeypatch):
+    client.command("migrate")
+    with monkeypatch.context() as patch:
+        for module in ("message_accumulator", "producer"):
+            patch.setattr(f"aiokafka.producer.{module}.DefaultRecordBatchBuilder", _DefaultRecordBatchBuilderPy)
+        for topic in (CHARGES, HOLDS):
+            await client.send_raw(topic, [b"foreign"])
+            await client.send_raw(topic, [b"foreign"], headers=[(NotUtf8("xx"), b"")])
+    with worker.in_background(settings) as started:
+        gap = await the_gap(client)
+        assert (gap.topic, gap.reason, gap.first_offset, gap.resume_offset) == (CHARGES, "unreadable", 1, 2)
+        await eventually(lambda: "kenshin offsets list" in started.health.problem)
+        await client.acknowledge(gap)
+        await send(client, [0])
+        await has_exactly(client, [0])
+    assert await client.gaps() == []
