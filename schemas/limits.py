@@ -26,6 +26,8 @@ ID_CHARACTERS = 128
 TEXT_CHARACTERS = 2_000
 DECIMAL_PLACES = 9
 LIST_ITEMS = 200
+RECORD_ITEMS = 10 * SLOTS
+"""In all of a record's lists together, those that only its sender knows included."""
 STANDBY_SUPPLIES = 10
 
 # The largest products of these, such as a year of the greatest daily usage at the highest price, stay below 2^63.

@@ -5,6 +5,7 @@ lengths, and ignores what follows a record. Each of those would turn damaged byt
 """
 
 from rating.errors import Refused
+from schemas import limits
 from schemas.shape import Shape
 
 _WIDTHS = {"null": 0, "float": 4, "double": 8}
@@ -26,6 +27,7 @@ class _Cursor:
     def __init__(self, body: bytes) -> None:
         self._body = body
         self.at = 0
+        self._items = 0
 
     def value(self, shape: Shape, field: str) -> None:
         match shape.kind:
@@ -54,11 +56,18 @@ class _Cursor:
             size = self._number(field) if count < 0 else None
             start = self.at
             for _ in range(abs(count)):
+                self._count_item(field)
                 if shape.kind == "map":
                     self._key(keys, field)
                 self.value(shape.parts[0], field)
             if size not in (None, self.at - start):
                 raise malformed(f"a block of {field} is not the size that it claims")
+
+    def _count_item(self, field: str) -> None:
+        """A null takes one byte, so the limit on size alone would let a record cost a second."""
+        self._items += 1
+        if self._items > limits.RECORD_ITEMS:
+            raise Refused("out_of_range", f"{field} takes the record's lists over {limits.RECORD_ITEMS:,} items.")
 
     def _key(self, seen: set[bytes], field: str) -> None:
         key = self._take(self._number(field), field)

@@ -81,7 +81,7 @@ def test_a_record_cut_at_any_point_or_with_bytes_added_is_refused(raw):
         (encode(event("contract")).replace(b"2025-07", b"2025-12"), "malformed", "demand_history has the same key"),
         (foreign("readings", avro_readings(wh=[-1])), "out_of_range", "wh[0]"),
         (foreign("readings", avro_readings(wh=[10**18])), "out_of_range", "wh[0]"),
-        (foreign("readings", avro_readings(wh=[None] * 100_000)), "out_of_range", "a list of 100,000"),
+        (foreign("readings", avro_readings(wh=[None] * 10_000)), "out_of_range", "a list of 10,000"),
         (foreign("readings", avro_readings(start=1772204400)), "out_of_range", "seconds or milliseconds"),
         (foreign("readings", avro_readings(start=1772204400_000)), "out_of_range", "seconds or milliseconds"),
         (foreign("readings", avro_readings(start=1772204400 * 10**9)), "out_of_range", "start must be a count of mic"),
@@ -123,3 +123,8 @@ def test_any_bytes_are_read_or_refused_in_bounded_time_and_memory(raw):
         tracemalloc.stop()
     assert peak < 16 * 2**20
     assert time.process_time() - started < 5
+
+
+def test_a_record_full_of_nulls_is_refused_before_they_are_all_read():
+    raw = foreign("readings", avro_readings(wh=[None] * 250_000))
+    assert refusal(decode, raw[:-1000]).message == "wh takes the record's lists over 29,760 items."
