@@ -24,9 +24,9 @@ STEP = 200
 StoredPeriods = Mapping[tuple[str, str | None], Period]
 """By contract and bill month."""
 
-Subject = Literal["charge", "hold", "period", "rolling_usage", "values", "revisions", "unreadable"]
+Subject = Literal["charge", "hold", "period", "rolling_usage", "values", "revisions", "damaged"]
 
-BEYOND_RATING = ("values", "revisions", "unreadable")
+BEYOND_RATING = ("values", "revisions", "damaged")
 """What rating starts from, and so cannot mend."""
 
 
@@ -53,11 +53,18 @@ async def differences(
         async with db.transaction(isolation="repeatable_read", readonly=True):
             points = [only] if only else await meters.supply_points_after(db, after, STEP)
             found = await _compare(db, reference, points, progress)
+            found += [] if only else await _unwatched(db, after, points)
         for difference in found:
             yield difference
         if len(points) < STEP:
             return
         after = points[-1]
+
+
+async def _unwatched(db: Db, after: str, points: Sequence[str]) -> list[Difference]:
+    message = "It has facts, charges or holds, but its row in `meters` is gone: restore a backup."
+    lost = await audit.without_meter(db, after, points, is_last=len(points) < STEP)
+    return [Difference(point, "damaged", message) for point in lost]
 
 
 async def _compare(db: Db, reference: Reference, points: Sequence[str], progress: Progress) -> list[Difference]:
@@ -85,7 +92,7 @@ async def _rate_readable(db: Db, book: PriceBook, points: Sequence[str]) -> list
         if len(points) > 1:
             return [found for point in points for found in await _rate_readable(db, book, [point])]
         message = f"A stored fact, value or alert cannot be read ({str(error).rstrip('.')}): restore a backup."
-        return [Difference(points[0], "unreadable", message)]
+        return [Difference(points[0], "damaged", message)]
 
 
 async def _damage(db: Db, points: Sequence[str]) -> list[Difference]:
@@ -94,6 +101,10 @@ async def _damage(db: Db, points: Sequence[str]) -> list[Difference]:
         Difference(point, "values", f"Those of {day} do not match their stored total: send them with a later stamp.")
         for point, day in await audit.altered_days(db, points)
     ]
+    found += [
+        Difference(point, "damaged", f"The columns of the {kind} {identity} disagree with its body: restore a backup.")
+        for point, kind, identity in await audit.misfiled_facts(db, points)
+    ]
     altered = await audit.altered_charges(db, points)
     return found + [_altered_charge(one) for one in altered]
 
@@ -101,7 +112,8 @@ async def _damage(db: Db, points: Sequence[str]) -> list[Difference]:
 def _altered_charge(altered: audit.AlteredCharge) -> Difference:
     point, key, revision, published = altered
     if published is None:
-        return Difference(point, "revisions", f"Revision {revision} of charge {key} is unreadable: restore a backup.")
+        message = f"Revision {revision} of charge {key} is unreadable, or filed as another: restore a backup."
+        return Difference(point, "revisions", message)
     amount = f"was published at {published.total_yen:,} yen, and is stored with other amounts"
     return Difference(point, "charge", f"Revision {revision} of {_name(published)} {amount}.")
 

@@ -8,16 +8,20 @@ import msgspec
 
 from rating.errors import Refused
 from rating.results import Revision
+from rating.slots import CONFIRMED
 from rating.timeline import SLOTS_PER_DAY
 from schemas.codec import decode_output
+from store.charges import filing
 from store.database import Db, columns, named_queries
 from store.packing import unpack
 
 SQL = named_queries("audit")
 
+_BEYOND_ALL = "\U0010ffff"
+
 
 class AlteredCharge(NamedTuple):
-    """`published` is None if the record itself cannot be read."""
+    """`published` is None if the record cannot be read, or is not the one that the row is filed as."""
 
     supply_point: str
     charge_id: str
@@ -31,35 +35,47 @@ async def altered_days(db: Db, supply_points: Sequence[str]) -> list[tuple[str, 
     return [(point, day) async for point, day, *stored in rows if not _adds_up(*stored)]
 
 
-def _adds_up(slots: int, total_wh: int, wh: bytes, varh: bytes | None) -> bool:
+def _adds_up(slots: int, confirmed_slots: int, total_wh: int, wh: bytes, varh: bytes | None) -> bool:
     try:
-        values, _ = unpack(wh).values, unpack(varh)
-        return (SLOTS_PER_DAY - values.count(None), sum(filter(None, values))) == (slots, total_wh)
+        series, _ = unpack(wh), unpack(varh)
+        counts = SLOTS_PER_DAY - series.values.count(None), sum([stamp >= CONFIRMED for stamp in series.stamps])
+        return (*counts, sum(filter(None, series.values))) == (slots, confirmed_slots, total_wh)
     except (msgspec.DecodeError, TypeError, ValueError):
         return False
 
 
 async def altered_charges(db: Db, supply_points: Sequence[str]) -> list[AlteredCharge]:
-    """Revisions whose amounts are not those of the record that was published."""
+    """Revisions whose columns are not those of the record that was published."""
     return [
-        AlteredCharge(point, charge_id, revision, published)
-        for point, charge_id, revision, total, delta, record in await db.fetch(SQL["charges"], supply_points)
-        if not (published := _revision(record)) or (published.total_yen, published.delta_yen) != (total, delta)
+        AlteredCharge(point, filed[1], filed[2], published)
+        for point, *filed, total, delta, record in await db.fetch(SQL["charges"], supply_points)
+        if not (published := _revision(record, filed)) or (published.total_yen, published.delta_yen) != (total, delta)
     ]
 
 
-def _revision(record: bytes) -> Revision | None:
+def _revision(record: bytes, filed: Sequence[object]) -> Revision | None:
     try:
         output = decode_output(record)
     except Refused:
         return None
-    return output if isinstance(output, Revision) else None
+    return output if isinstance(output, Revision) and filing(output) == tuple(filed) else None
 
 
 async def restore_amounts(db: Db, altered: Sequence[AlteredCharge]) -> None:
     """The caller holds the meters' locks."""
     if rows := [(a.charge_id, a.revision, p.total_yen, p.delta_yen) for a in altered if (p := a.published)]:
         await db.execute(SQL["restore_amounts"], *columns(rows))
+
+
+async def misfiled_facts(db: Db, supply_points: Sequence[str]) -> list[tuple[str, str, str]]:
+    """The supply point, type and identity of each fact whose columns disagree with its body."""
+    return [(row[0], row[1], row[2]) for row in await db.fetch(SQL["misfiled_facts"], supply_points)]
+
+
+async def without_meter(db: Db, after: str, meters: Sequence[str], is_last: bool) -> list[str]:
+    """Supply points that have rows but no meter. `meters` are all that follow `after`, up to the last or for ever."""
+    up_to = _BEYOND_ALL if is_last else meters[-1]
+    return [row[0] for row in await db.fetch(SQL["without_meter"], after, up_to, meters)]
 
 
 async def without_contract(db: Db, supply_points: Sequence[str]) -> list[str]:

@@ -38,13 +38,14 @@ async def standing(db: Db, windows: Collection[tuple[str, Month | None]]) -> def
 
 async def add(db: Db, revisions: Sequence[tuple[str, Revision, bytes]]) -> None:
     """File each under the supply point given with it. A revision number already taken undoes the transaction."""
-    if revisions:
-        await db.execute(SQL["add"], *columns(_row(*revision) for revision in revisions))
+    if rows := [(point, *filing(r), r.total_yen, r.delta_yen, record) for point, r, record in revisions]:
+        await db.execute(SQL["add"], *columns(rows))
 
 
-def _row(supply_point: str, r: Revision, record: bytes) -> tuple[object, ...]:
-    key = supply_point, r.bill_month if r.kind == "bill" else "other", r.charge_id, r.revision
-    return *key, r.contract_id, r.kind, r.bill_month, r.reference, r.total_yen, r.delta_yen, record
+def filing(r: Revision) -> tuple[object, ...]:
+    """The columns by which a revision is found, from `scope` to `reference`."""
+    scope = r.bill_month if r.kind == "bill" else "other"
+    return scope, r.charge_id, r.revision, r.contract_id, r.kind, r.bill_month, r.reference
 
 
 async def known(db: Db, charge_ids: Sequence[str]) -> dict[tuple[str, int], bytes]:

@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager
 import pytest
 from msgspec import structs
 
+from consumers import verifying
 from kenshin.querying import connected
 from rating.slots import MeterDay, Series
 from rating.timeline import day_number
@@ -12,6 +13,7 @@ from schemas.topics import CHARGES, HOLDS
 from store import days, holds
 from store.packing import pack
 from tests import builders as b
+from tests.faults.client import Client
 from tests.operating import JUNE_YEN, contract, json_lines, june, kenshin, point
 from tests.servers import isolated
 from tests.service import running, standing_of
@@ -99,15 +101,13 @@ async def test_bytes_that_cannot_be_read_are_a_finding_and_not_a_crash(service):
 
 
 async def test_a_lost_revision_is_reported_and_hides_no_other_difference(service):
-    await service.send([b.low_prices(), contract(30), june(30)])
-    async with connected(service.settings) as db:
-        await db.execute("UPDATE meters SET wh = wh + 1 WHERE supply_point = $1", point(30))
-        await db.execute("UPDATE charges SET revision = 2 WHERE contract_id = 'C30'")
-        try:
-            assert found(service, "--contract", "C30").keys() == {(30, "revisions"), (30, "rolling_usage")}
-        finally:
-            await db.execute("UPDATE meters SET wh = wh - 1 WHERE supply_point = $1", point(30))
-            await db.execute("UPDATE charges SET revision = 1 WHERE contract_id = 'C30'")
+    correction = b.readings("2026-05-20", [12_250], supply_point=point(30), issued_at=b.LATER)
+    await service.send([b.low_prices(), contract(30), june(30)], [correction])
+    async with (
+        tampered(service, "meters", f"supply_point = '{point(30)}'", "UPDATE meters SET wh = wh + 1"),
+        tampered(service, "charges", "contract_id = 'C30' AND revision = 1", "DELETE FROM charges"),
+    ):
+        assert found(service, "--contract", "C30").keys() == {(30, "revisions"), (30, "rolling_usage")}
 
 
 @asynccontextmanager
@@ -168,7 +168,26 @@ async def test_an_unreadable_row_is_a_finding_and_the_other_supply_points_are_st
         tampered(service, table, f"supply_point = '{point(60)}'", f"UPDATE {table} SET {change}"),
         tampered(service, "periods", "contract_id = 'C61'", "UPDATE periods SET kwh = 1"),
     ):
-        assert found(service).keys() == {(60, "unreadable"), (61, "period")}
+        assert found(service).keys() == {(60, "damaged"), (61, "period")}
+
+
+@pytest.mark.parametrize(
+    ("table", "statement", "subject"),
+    [
+        ("meters", "DELETE FROM meters", "damaged"),
+        ("facts", "UPDATE facts SET contract_id = 'other'", "damaged"),
+        ("charges", "UPDATE charges SET contract_id = 'other'", "revisions"),
+        ("charges", "UPDATE charges SET scope = '2020-01'", "revisions"),
+        ("meter_days", "UPDATE meter_days SET confirmed_slots = 0", "values"),
+    ],
+)
+@pytest.mark.parametrize("step", [1, 200])
+async def test_a_row_that_is_lost_or_filed_wrongly_is_found(service, monkeypatch, table, statement, subject, step):
+    await service.send([b.low_prices(), contract(65), june(65), contract(66)])
+    monkeypatch.setattr(verifying, "STEP", step)
+    async with tampered(service, table, f"supply_point = '{point(65)}'", statement):
+        differences = await Client(service.settings).differences()
+    assert {(one.supply_point, one.subject) for one in differences} == {(point(65), subject)}
 
 
 async def test_an_unreadable_price_is_one_sentence(service):
