@@ -1,4 +1,4 @@
-"""The longer runs: more contracts, more history, a whole day, and a price correction under load."""
+"""The longer runs: more contracts, more history, a whole day, a price correction under load, and upkeep."""
 
 import argparse
 import subprocess
@@ -108,6 +108,19 @@ async def correction(settings: Settings, options: argparse.Namespace) -> Figures
         return {"readings_per_s_during_correction": rate, "correction_seconds": seconds}
 
 
+async def upkeep(settings: Settings, options: argparse.Namespace) -> Figures:
+    """The commands that go through every supply point, each of which has one billed month."""
+    async with rig(settings, "upkeep", options.workers) as bench:
+        portfolio = Portfolio(options.contracts // 4)
+        await phases.load_contracts(bench, portfolio, with_history=portfolio.size)
+        await phases.bill_last_period(bench, portfolio, portfolio.size)
+        await bench.rest()
+        seconds = {"verify": await bench.command("verify"), "prune": await bench.command("prune")}
+        seconds["rerate"] = await bench.command("rerate", "--all") + await bench.drain([])
+        assert await bench.query("SELECT max(revision) FROM charges") == 1
+        return {f"{name}_supply_points_per_s": portfolio.size / taken for name, taken in seconds.items()}
+
+
 async def start_up(_settings: Settings, _options: argparse.Namespace) -> Figures:
     case = Path(__file__).parents[1] / "tests/cases/published-tokyo-2026-02/events.jsonl"
     return {"help_ms": _median_ms("--help"), "rate_ms": _median_ms("rate", str(case), "--json")}
@@ -122,7 +135,14 @@ def _median_ms(*arguments: str) -> float:
     return median(times) * 1000
 
 
-RUNS = {"start-up": start_up, "day": day, "correction": correction, "history": history, "million": million}
+RUNS = {
+    "start-up": start_up,
+    "day": day,
+    "correction": correction,
+    "upkeep": upkeep,
+    "history": history,
+    "million": million,
+}
 
 
 async def run(settings: Settings, options: argparse.Namespace) -> dict[str, int]:

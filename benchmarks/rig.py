@@ -81,15 +81,7 @@ class Rig:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[float]:
-        names = ("kafka", "database_url", "topic_prefix", "partitions")
-        environment = os.environ | {variable(name): str(getattr(self.settings, name)) for name in names}
-        # The month that is billed closed up to four weeks ago, which would make every bill an alert as well.
-        environment[variable("overdue_days")] = "60"
-        command = (sys.executable, "-m", "kenshin", "run")
-        processes = [
-            await asyncio.create_subprocess_exec(*command, env=environment, stderr=asyncio.subprocess.PIPE)
-            for _ in range(self.workers)
-        ]
+        processes = [await self._start("run", stderr=asyncio.subprocess.PIPE) for _ in range(self.workers)]
         assigned = asyncio.Event()
         following = [asyncio.create_task(_follow(process, assigned)) for process in processes]
         try:
@@ -100,6 +92,21 @@ class Rig:
             for process in processes:
                 process.terminate()
             await asyncio.gather(*following)
+
+    async def command(self, *arguments: str) -> float:
+        """Seconds until it ends, which must be with success."""
+        started = monotonic()
+        process = await self._start(*arguments, stdout=sys.stderr)
+        assert await process.wait() == 0, arguments
+        return monotonic() - started
+
+    async def _start(self, *arguments: str, **streams: object) -> asyncio.subprocess.Process:
+        names = ("kafka", "database_url", "topic_prefix", "partitions")
+        environment = os.environ | {variable(name): str(getattr(self.settings, name)) for name in names}
+        # The month that is billed closed up to four weeks ago, which would make every bill an alert as well.
+        environment[variable("overdue_days")] = "60"
+        command = (sys.executable, "-m", "kenshin", *arguments)
+        return await asyncio.create_subprocess_exec(*command, env=environment, **streams)
 
     async def query(self, sql: str) -> object:
         async with connected(self.settings) as db:
