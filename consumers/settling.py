@@ -10,6 +10,7 @@ from time import monotonic
 import structlog
 from msgspec import Struct
 
+from consumers.bounds import publishable, require_ratable
 from rating.alerts import Moment, watch_site
 from rating.engine import Rating, rate_site
 from rating.events import Contract, Payment, SiteFact
@@ -22,7 +23,6 @@ from rating.site import DaysNotLoaded, Site
 from rating.slots import MeterDays, Tally, tally
 from rating.timeline import Month, add_months, japan_date, slot_date
 from rating.watch import AlertPolicy, Watch
-from schemas import limits
 from schemas.codec import encode
 from store import alerts, charges, days, facts, holds, meters, periods
 from store.charges import Standing
@@ -35,10 +35,6 @@ log = structlog.get_logger()
 MAX_CAUSES = 100
 
 _RATE_ALWAYS = Watch(rate_confirmed=True, rate_provisional=True)
-
-
-class ChargeTooLarge(Exception):
-    pass
 
 
 class Case(Struct):
@@ -97,10 +93,9 @@ class Settler(Struct, frozen=True):
         by_point = {mark.supply_point: mark for mark in marks}
         points = list(by_point)
         known = await facts.of_sites(db, points)
-        cases = {
-            (point := meter.supply_point): self._case(by_point[point], meter, known.get(point, []))
-            for meter in await meters.load(db, points)
-        }
+        found = {meter.supply_point: meter for meter in await meters.load(db, points)}
+        # In the marks' order: those at the end are the ones left when time runs out.
+        cases = {p: self._case(by_point[p], found[p], known.get(p, [])) for p in points if p in found}
         windows = [(point, case.from_month) for point, case in cases.items()]
         # The months just before may still be open. Interest rests on every earlier bill.
         wider = [(point, month and add_months(month, -3)) for point, month in windows]
@@ -118,6 +113,7 @@ class Settler(Struct, frozen=True):
         if since == EVERY_DAY:
             return Case(mark, meter, known)
         try:
+            require_ratable(known)
             reached = reach(known, self.book, since)
         except Exception:
             return Case(mark, meter, known)  # rating will meet the same fault, and hold the contracts with it
@@ -142,6 +138,7 @@ class Settler(Struct, frozen=True):
             return _held_with_error(case, site, error)
 
     def _rate(self, case: Case, site: Site) -> Settlement:
+        require_ratable(case.facts)
         earlier = [period for period in case.periods if case.is_earlier(period.bill_month)]
         stored = case.periods[len(earlier) :]
         rating = rate_site(site, self.book, case.from_month, earlier)
@@ -153,21 +150,13 @@ class Settler(Struct, frozen=True):
             meter=case.meter,
             watch=outlook.watch,
             tally=tally(site.days, outlook.watch.first_slot, outlook.watch.end_slot),
-            revisions=[(revision, _publishable(revision)) for revision in _revisions(case, rating)],
+            revisions=[(revision, publishable(revision)) for revision in _revisions(case, rating)],
             holds=to_store,
             hold_records=[(hold, encode(hold)) for hold in to_publish],
             periods=[period for period in rating.periods if period not in stored],
             dropped_periods=[period for period in stored if (period.contract_id, period.bill_month) not in months],
             alerts=[(alert, encode(alert)) for alert in outlook.alerts],
         )
-
-
-def _publishable(revision: Revision) -> bytes:
-    """A record that the broker refuses would stay at the head of the outbox, and stop every worker."""
-    if len(record := encode(revision)) > limits.CHARGE_BYTES:
-        which = " ".join(filter(None, (revision.contract_id, revision.kind, revision.bill_month)))
-        raise ChargeTooLarge(f"{which} has {len(revision.lines):,} lines, too many for one Kafka record")
-    return record
 
 
 def _revisions(case: Case, rating: Rating) -> Iterator[Revision]:

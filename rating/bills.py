@@ -41,6 +41,14 @@ def tariff_of(book: PriceBook, life: Life, day: date, taxed_on: date | None = No
     return tariff
 
 
+def tariffs_of(book: PriceBook, life: Life, span: Span) -> dict[date, Tariff]:
+    """The prices that bill each day of a period. Raises `Held` if a later day's are under other terms."""
+    tariffs = tariffs_by_day(book, life, span)
+    for tariff in dict.fromkeys(tariffs.values()):
+        _check_voltage(life, tariff)
+    return tariffs
+
+
 def rate_bill(meterings: Mapping[str, Metering], life: Life, span: Span) -> Bill:
     """`meterings` are those of every contract at the supply point, by id. Raises `Held` rather than guess."""
     metering = meterings[life.contract_id]
@@ -58,9 +66,8 @@ def rate_bill(meterings: Mapping[str, Metering], life: Life, span: Span) -> Bill
 
 def _high_voltage_bill(meterings: Mapping[str, Metering], life: Life, span: Span, usage: Usage, first: Tariff) -> Bill:
     metering = meterings[life.contract_id]
-    tariffs = tariffs_by_day(metering.book, life, span)
+    tariffs = tariffs_of(metering.book, life, span)
     for tariff in dict.fromkeys(tariffs.values()):
-        _check_voltage(life, tariff)
         check_same_tax_basis(first, tariff)
     demand = demand_of(meterings, life, span, first, usage)
     basics = basics_by_day(life, tariffs, demand.ratchet_kw)

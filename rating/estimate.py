@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 from msgspec import Struct
 
-from rating.bills import tariff_of
+from rating.bills import tariff_of, tariffs_of
 from rating.conditions import required_size
 from rating.demand import Demand, earlier_peak_kw, kw_of, power_factor_of, ratchets, rules_of
 from rating.exact import divide_rounded, rounded
@@ -20,7 +20,7 @@ from rating.low_voltage import price_low_voltage
 from rating.outages import lost_supply
 from rating.periods import Span, days_between, months_on
 from rating.prices import MonthlyRates, PriceBook
-from rating.shares import Energy, Weights, share_out, tariffs_by_day, weigh_days, weigh_slots
+from rating.shares import Energy, Weights, share_out, weigh_days, weigh_slots
 from rating.slots import DAYTIME, NO_VALUES, MeterDay
 from rating.tariff import Tariff, gross_rate
 from rating.terms import Area, area_of
@@ -124,7 +124,7 @@ class Estimator:
 
     @cached_property
     def _tariffs(self) -> dict[date, Tariff]:
-        return tariffs_by_day(self.ledger.book, self.life, self.span)
+        return tariffs_of(self.ledger.book, self.life, self.span)
 
     @cached_property
     def basics(self) -> Basics:

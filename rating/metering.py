@@ -51,6 +51,8 @@ class Metering:
         self._usages: dict[Month, Usage | Held] = {}
         self._daily_wh: dict[date, Fraction] = {}
         self._fillers: dict[date, GapFiller] = {}
+        self.restricted_kw: dict[str, Fraction] = {}
+        """By outage id. Every day of a restriction asks for the highest slot of the whole of it."""
 
     def scan(self, span: Span) -> Scan:
         if span.bill_month not in self._scans:

@@ -103,6 +103,12 @@ def _weight(metering: Metering, piece: Piece, basics: Mapping[date, MonthlyBasic
 
 
 def _demand_kw(metering: Metering, piece: Piece) -> Fraction:
+    if (key := piece.outage.outage_id) not in metering.restricted_kw:
+        metering.restricted_kw[key] = _highest_kw(metering, piece)
+    return metering.restricted_kw[key]
+
+
+def _highest_kw(metering: Metering, piece: Piece) -> Fraction:
     touched = range(slot_at(piece.outage.start), slot_at(piece.until - _INSTANT) + 1)
     peak = 0
     for number in range(touched.start // SLOTS_PER_DAY, (touched.stop - 1) // SLOTS_PER_DAY + 1):

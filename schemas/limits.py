@@ -46,6 +46,9 @@ SCHEMA_TYPES = 2_000
 SCHEMA_DEPTH = 12
 
 CHARGE_BYTES = 900_000
+SITE_FACTS = 20_000
+SITE_FACTS_OF_A_TYPE = 2_000
+"""Of contracts, outages or agreements at one supply point, whose cost grows with the square of their number."""
 
 # Together well under the 1 MiB that a broker takes by default, with the key there twice.
 DEAD_LETTER_VALUE_BYTES = 2 * RECORD_BYTES

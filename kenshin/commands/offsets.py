@@ -77,6 +77,7 @@ async def _rebind(settings: Settings) -> None:
         if (ours := await topic_setup.binding_of(admin, settings)) != await binding.load(db):
             if await overview.workers(db):
                 raise KenshinError("A worker was heard from in the last 30 seconds: stop them all first.")
+            await topic_setup.ensure_topics(admin, settings)
             unread = sum(lag.records for lag in await overview.lags(db))
             await binding.rebind(db, ours)
             if unread:

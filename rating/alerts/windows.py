@@ -29,6 +29,7 @@ def choose_window(ledger: Ledger, periods: Sequence[Period], now: datetime) -> W
     lives = [life for life in ledger.lives if life.supplies]
     latest = last_slot(ledger.site.days)
     if latest is None:
+        ledger.site.need(0)  # once the latest values are pruned, earlier ones may lie before the days loaded
         day = max([japan_date(now), *(life.start for life in lives[:1])])
     else:
         day = slot_date(latest)

@@ -19,7 +19,8 @@ ORDER BY k.urgent DESC, k.marked_at LIMIT $1
 FOR NO KEY UPDATE OF m SKIP LOCKED;
 
 -- name: load
-SELECT supply_point, since, causes, urgent, heard_until FROM marks WHERE supply_point = ANY($1::text[]);
+SELECT supply_point, since, causes, urgent, heard_until FROM marks WHERE supply_point = ANY($1::text[])
+ORDER BY urgent DESC, marked_at, supply_point;
 
 -- name: remove
 DELETE FROM marks WHERE supply_point = ANY($1::text[]);

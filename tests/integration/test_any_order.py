@@ -30,6 +30,7 @@ from tests.servers import isolated
 from tests.service import rated_offline, running, standing_of
 
 EXAMPLES = int(os.environ.get("KENSHIN_TEST_EXAMPLES", "60"))
+SEED = int(os.environ.get("KENSHIN_TEST_SEED", "20260210"))
 
 
 class Store:
@@ -119,7 +120,8 @@ def a_delivery(choices):
     return batches, now, [choices.randrange(len(batches)) for _ in range(len(batches) // 5)]
 
 
-@hypothesis.seed(20260210)
+@pytest.mark.filterwarnings("ignore:Generating overly large repr")
+@hypothesis.seed(SEED)
 @hypothesis.settings(
     max_examples=EXAMPLES, deadline=None, database=None, suppress_health_check=list(hypothesis.HealthCheck)
 )
@@ -142,6 +144,10 @@ EDGES = {
         [*HOME, b.flat_readings("2026-06-08", "2026-08-08", 250)],
         [b.termination("2026-05-20")],
     ],
+    "values that end just before the contract starts": [
+        [b.high_prices(), b.high_contract(start="2026-06-21", reading_day=10, size="100")],
+        [b.flat_readings("2026-06-10", "2026-06-20", 90_000)],
+    ],
     "a read that moves a close later": [
         [*HOME, b.flat_readings("2026-06-08", "2026-08-08", 250)],
         [b.meter_read("2026-06", "2026-06-14")],
@@ -156,6 +162,11 @@ EDGES = {
 @pytest.mark.parametrize("edge", EDGES)
 def test_a_change_at_the_edge_of_what_is_rated_again_is_not_missed(check, edge):
     check(EDGES[edge])
+
+
+def test_a_plan_that_changes_voltage_in_a_running_period_is_no_rating_error(check):
+    events = [b.high_prices(), b.high_contract(), b.flat_readings("2026-06-01", "2026-06-10", 90_000)]
+    check([events, [b.low_prices(plan="high", effective="2026-06-20")]], datetime(2026, 6, 10, tzinfo=UTC))
 
 
 def test_a_supply_point_that_has_only_withdrawals_is_not_held(check):

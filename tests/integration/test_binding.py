@@ -56,6 +56,8 @@ async def test_a_database_moves_to_new_topics_and_its_revisions_go_on(settings, 
     with running(settings) as service:
         await service.send(EVENTS)
         assert "stop them all first" in elsewhere.command("offsets", "rebind", status=1).stderr
+    unable = Client(structs.replace(elsewhere.settings, create_topics=False))
+    assert "these topics are missing" in unable.command("offsets", "rebind", status=1).stderr
     await service.fetch("UPDATE log_ends SET end_offset = 2 WHERE topic = 'grid.events' AND partition = 0")
     assert "The old topics had 2 records unread" in elsewhere.command("offsets", "rebind").stderr
     service.command("run", status=1)

@@ -2,11 +2,15 @@
 
 import asyncio
 
+import pytest
+
 from consumers import rater, settling
+from consumers.bounds import TooManyEvents, require_ratable
 from consumers.prices import Prices
 from consumers.rater import Rater
 from rating.influence import EVERY_DAY
 from rating.watch import AlertPolicy
+from schemas import limits
 from schemas.topics import CHARGES, HOLDS
 from store import database, marks
 from store.marks import Mark
@@ -54,6 +58,19 @@ async def test_a_batch_that_runs_out_of_time_keeps_what_it_has_done_and_leaves_t
             assert await db.fetch("SELECT * FROM marks ORDER BY supply_point") == waiting[done:]
 
 
+async def test_a_batch_that_runs_out_of_time_has_rated_the_urgent_and_then_the_oldest(settings, monkeypatch):
+    with running(settings) as service:
+        await service.send([b.low_prices(), *map(contract, range(4))])
+    monkeypatch.setattr(rater, "BATCH_SECONDS", 0)
+    async with database.connect(settings.database_url, by_key=True) as db:
+        for number in (2, 0, 1, 3):
+            await marks.add(db, [Mark(point(number), EVERY_DAY, urgent=number == 3)])
+        slow = Rater(db, Prices(b.reference()), AlertPolicy(), asyncio.Event())
+        for left in ([0, 1, 2], [0, 1], [1]):
+            await slow.rate_marked()
+            assert await marks.among(db, [point(number) for number in range(4)]) == set(map(point, left))
+
+
 async def test_many_events_at_once_do_not_each_name_all_the_others_as_causes(settings):
     count = 2 * settling.MAX_CAUSES
     events = [b.account_charge("pass_through", reference=f"X{number}", yen=100) for number in range(count)]
@@ -62,3 +79,23 @@ async def test_many_events_at_once_do_not_each_name_all_the_others_as_causes(set
         published = await service.published(CHARGES)
     assert len(published) == count
     assert max(len(revision.causes) for revision in published) <= settling.MAX_CAUSES
+
+
+async def test_contracts_that_all_name_one_supply_point_are_held_unrated_until_they_are_fewer(settings):
+    crowd = [b.low_contract(contract_id=f"X{n}", supply_point=point(9)) for n in range(limits.SITE_FACTS_OF_A_TYPE + 1)]
+    errors = "SELECT count(*), min(message) FROM holds WHERE reason = 'rating_error'"
+    with running(settings) as service:
+        await service.send([b.low_prices(), *crowd, contract(1), june(1)])
+        assert [charge.total_yen for charge in await service.published(CHARGES)] == [JUNE_YEN]
+        [(count, message)] = await service.fetch(errors)
+        assert count == len(crowd)
+        assert "2,001 of type contract" in message
+        await service.send([b.low_contract(contract_id="X0", supply_point=point(8), issued_at=b.LATER)])
+        assert (await service.fetch(errors))[0][0] == 0
+
+
+def test_events_of_any_type_have_a_bound():
+    payments = [b.payment("2026-07-01", 1)] * limits.SITE_FACTS
+    require_ratable(payments)
+    with pytest.raises(TooManyEvents, match="20,000 of type payment, 1 of type contract"):
+        require_ratable([*payments, b.low_contract()])

@@ -79,3 +79,13 @@ async def test_only_provisional_values_that_nothing_can_use_are_deleted(settings
         assert await stored_values(service) == before - gone
         assert service.command("verify").stdout == "Checked 7 supply points: no difference.\n"
         assert await outputs(service) == published
+
+
+async def test_verify_finds_nothing_after_the_latest_values_are_pruned(settings):
+    values = [b.flat_readings(START, "2025-05-20", 100, supply_point=point(1)), provisional(1, END, "2025-06-20")]
+    reads = [billed_by_its_read(1), billed_by_its_read(1, "2025-07")]
+    with running(settings) as service:
+        await service.send([b.low_prices(), contract(1, start=START)], values, reads)
+        assert service.command("prune").stdout.startswith("Deleted 480 provisional values")
+        await service.settle()
+        assert service.command("verify").stdout == "Checked 1 supply point: no difference.\n"

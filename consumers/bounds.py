@@ -1,0 +1,39 @@
+"""What one supply point may ask of the service. Beyond it the supply point is held, so that the others go on."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from rating.events import SiteFact
+from rating.results import Revision
+from schemas import limits
+from schemas.codec import encode
+
+_WEIGHED_AGAINST_EACH_OTHER = ("contract", "outage", "usage_agreed")
+
+
+class TooManyEvents(Exception):
+    pass
+
+
+class ChargeTooLarge(Exception):
+    pass
+
+
+def require_ratable(facts: Sequence[SiteFact]) -> None:
+    """A rating cannot be interrupted, and one that outlasted its transaction would come again for ever."""
+    if len(facts) <= limits.SITE_FACTS_OF_A_TYPE:
+        return
+    counts = Counter(fact.type for fact in facts)
+    if len(facts) > limits.SITE_FACTS or any(
+        counts[kind] > limits.SITE_FACTS_OF_A_TYPE for kind in _WEIGHED_AGAINST_EACH_OTHER
+    ):
+        found = ", ".join(f"{count:,} of type {kind}" for kind, count in counts.most_common(2))
+        raise TooManyEvents(f"too many events name this supply point: {found}")
+
+
+def publishable(revision: Revision) -> bytes:
+    """A record that the broker refuses would stay at the head of the outbox, and stop every worker."""
+    if len(record := encode(revision)) > limits.CHARGE_BYTES:
+        which = " ".join(filter(None, (revision.contract_id, revision.kind, revision.bill_month)))
+        raise ChargeTooLarge(f"{which} has {len(revision.lines):,} lines, too many for one Kafka record")
+    return record
