@@ -40,9 +40,12 @@ def choose_window(ledger: Ledger, periods: Sequence[Period], now: datetime) -> W
     window = Window(first_slot(span.start), first_slot(span.end), life, span) if span else _between(lives, day, life)
     start = span.start if span else day
     ledger.site.need(day_number(start))
+    fills_gaps = any(one.method == "fill_gaps" and one.end >= start for one in ledger.facts.agreements)
+    # With nothing at all, the first value begins a hold for the missing contract.
+    is_empty = latest is None and not ledger.site.facts
     return window._replace(
         rate_confirmed=_confirmed_matter(ledger, periods, start),
-        rate_provisional=any(one.method == "fill_gaps" and one.end >= start for one in ledger.facts.agreements),
+        rate_provisional=fills_gaps or is_empty,
     )
 
 

@@ -169,6 +169,13 @@ def test_a_plan_that_changes_voltage_in_a_running_period_is_no_rating_error(chec
     check([events, [b.low_prices(plan="high", effective="2026-06-20")]], datetime(2026, 6, 10, tzinfo=UTC))
 
 
+@pytest.mark.parametrize("quality", ["provisional", "confirmed"])
+def test_values_that_come_after_their_contract_has_moved_away_are_held_in_sight(check, quality):
+    moved = b.low_contract(supply_point=ELSEWHERE, issued_at=b.LATER)
+    values = [b.readings("2026-06-11", [250], quality=quality)]
+    check([[b.low_prices(), b.low_contract()], [moved], values], datetime(2026, 6, 10, tzinfo=UTC))
+
+
 def test_a_supply_point_that_has_only_withdrawals_is_not_held(check):
     check([[b.meter_read("2026-06", "2026-06-10", withdrawn=True)], [b.stopped("2026-06-01", withdrawn=True)]])
 
