@@ -25,6 +25,7 @@ from schemas.codec import Codec, decode_output, encode
 from schemas.topics import CHARGES, HOLDS
 from store import database, holds, migrate
 from tests import builders as b
+from tests.far_reaching import FAR_REACHING
 from tests.scenarios import ELSEWHERE, Scenario
 from tests.servers import isolated
 from tests.service import rated_offline, running, standing_of
@@ -156,7 +157,7 @@ EDGES = {
         [*HOME, b.agreed("2026-06-01", "2026-07-20", kwh="400"), b.flat_readings("2026-07-20", "2026-08-08", 250)],
         [b.agreed("2026-07-19", "2026-07-25", kwh="50")],
     ],
-}
+} | {name: [events, [change]] for name, (events, change) in FAR_REACHING.items()}
 
 
 @pytest.mark.parametrize("edge", EDGES)

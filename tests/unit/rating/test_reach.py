@@ -1,4 +1,5 @@
 from datetime import date
+from itertools import pairwise
 
 import pytest
 from hypothesis import HealthCheck, given, seed, settings
@@ -9,7 +10,7 @@ from rating.engine import rate_site
 from rating.events import Readings
 from rating.reach import Reach, reach
 from rating.site import DaysNotLoaded
-from rating.timeline import day_number
+from rating.timeline import add_months, day_number
 from tests import builders as b
 from tests.histories import changes, histories
 from tests.windows import assert_the_window_is_enough, windowed
@@ -75,6 +76,22 @@ def test_a_payment_rates_no_bill_and_needs_no_values():
     assert window.periods == ()
     assert [charge.kind for charge in window.charges] == ["late_interest"]
     assert window.charges[0] in whole.charges
+
+
+def test_interest_is_never_worked_out_without_the_earlier_bills():
+    events = [b.low_prices(), b.low_contract(), *THREE_MONTHS, b.payment("2026-12-01", 1000)]
+    with pytest.raises(DaysNotLoaded):
+        windowed(events, date(2026, 7, 20), earlier=())
+
+
+def test_a_long_chain_of_agreements_is_rated_from_the_beginning():
+    def chained(count):
+        days = [f"{add_months('2026-06', number)}-10" for number in range(count + 1)]
+        agreements = [b.agreed(start, end, "previous_month") for start, end in pairwise(days)]
+        return reach_of([b.low_prices(), b.low_contract(), *agreements], days[-2])
+
+    assert chained(24) == from_day("2028-06", "2026-05-10")
+    assert chained(25) == Reach()
 
 
 def test_later_values_that_turn_a_running_period_into_a_hold_ask_for_everything():

@@ -8,6 +8,7 @@ from msgspec import structs
 from rating.slots import Run
 from rating.timeline import add_months, month_of, slot_date
 from tests import builders as b
+from tests.far_reaching import FAR_REACHING
 from tests.windows import assert_the_window_is_enough
 
 MONTHS = ["2026-03", "2026-04", "2026-05", "2026-06", "2026-07", "2026-08"]
@@ -97,3 +98,10 @@ def test_a_window_is_enough_for_a_change_beside_a_boundary(site):
         windows.append(assert_the_window_is_enough(events, change, latest))
         windows += [assert_the_window_is_enough([*events, change], again, latest) for again in corrections(change)]
     assert windows.count(True) > len(windows) / 3, "too few were rated in a window to prove anything"
+
+
+@pytest.mark.parametrize("name", FAR_REACHING)
+def test_a_change_that_reaches_back_is_followed(name):
+    events, change = FAR_REACHING[name]
+    assert b.rate(events) != b.rate([*events, change])
+    assert_the_window_is_enough(events, change)
