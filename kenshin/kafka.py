@@ -1,6 +1,7 @@
 """Kafka clients made from the settings, with the defaults that would lose data changed."""
 
 import asyncio
+import random
 import re
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -13,7 +14,7 @@ from aiokafka.errors import KafkaError
 from aiokafka.helpers import create_ssl_context
 
 from consumers.kafka import REQUEST_SECONDS, LogReader, Prefix
-from kenshin.kafka_errors import diagnose, explain
+from kenshin.kafka_errors import diagnose, explain, probe
 from kenshin.settings import Settings
 from producers.sending import Sender
 from rating.errors import KenshinError
@@ -73,6 +74,18 @@ def _ssl_context(settings: Settings) -> object:
         ) from None
 
 
+async def _starting_options(settings: Settings) -> dict[str, Any]:
+    """aiokafka gives each address a whole request's time, so one host that is gone would use up the deadline."""
+    options = client_options(settings)
+    if len(addresses := options["bootstrap_servers"]) > 1:
+        random.shuffle(addresses)
+        for address in addresses:
+            with suppress(KafkaError, OSError, ValueError):
+                await probe(address, options)
+                return options | {"bootstrap_servers": [address]}
+    return options
+
+
 @asynccontextmanager
 async def _started(
     settings: Settings, start: Callable[[], Awaitable[None]], stop: Callable[[], Awaitable[None]]
@@ -95,7 +108,7 @@ async def _started(
 
 @asynccontextmanager
 async def admin_client(settings: Settings) -> AsyncIterator[AIOKafkaAdminClient]:
-    admin = AIOKafkaAdminClient(**client_options(settings))
+    admin = AIOKafkaAdminClient(**await _starting_options(settings))
     async with _started(settings, admin.start, admin.close):
         yield admin
 
@@ -103,7 +116,7 @@ async def admin_client(settings: Settings) -> AsyncIterator[AIOKafkaAdminClient]
 @asynccontextmanager
 async def consumer(settings: Settings, group_id: str | None = None) -> AsyncIterator[AIOKafkaConsumer]:
     session_ms = round(settings.session_timeout_seconds * 1000)
-    options = client_options(settings) | {"request_timeout_ms": session_ms + REQUEST_SECONDS * 1000}
+    options = await _starting_options(settings) | {"request_timeout_ms": session_ms + REQUEST_SECONDS * 1000}
     client = AIOKafkaConsumer(
         **options,
         group_id=group_id,
@@ -128,9 +141,8 @@ async def log_reader(settings: Settings, admin: AIOKafkaAdminClient) -> AsyncIte
 
 @asynccontextmanager
 async def producer(settings: Settings) -> AsyncIterator[AIOKafkaProducer]:
-    client = AIOKafkaProducer(
-        **client_options(settings), enable_idempotence=True, compression_type="lz4", max_batch_size=256 << 10
-    )
+    options = await _starting_options(settings)
+    client = AIOKafkaProducer(**options, enable_idempotence=True, compression_type="lz4", max_batch_size=256 << 10)
     async with _started(settings, client.start, client.stop):
         yield client
 

@@ -35,18 +35,23 @@ def explain(error: Exception) -> str:
     return str(error).rstrip(".") or type(error).__name__
 
 
+async def probe(address: str, options: dict[str, Any]) -> None:
+    """Raise unless the broker at one address lets a client with these options in, and answers it soon."""
+    [(host, port, _)] = collect_hosts([address])
+    async with asyncio.timeout(PROBE_SECONDS):
+        connection = await create_conn(host, port, **{k: v for k, v in options.items() if k != "bootstrap_servers"})
+        try:
+            await connection.send(MetadataRequest([]))
+        finally:
+            connection.close()
+
+
 async def diagnose(options: dict[str, Any], error: Exception) -> str:
     """aiokafka only logs why it could not bootstrap, so make one more connection to find out."""
     if not isinstance(error, errors.KafkaConnectionError):
         return explain(error)
-    host, port, _ = collect_hosts(options.pop("bootstrap_servers"), randomize=False)[0]
     try:
-        async with asyncio.timeout(PROBE_SECONDS):
-            connection = await create_conn(host, port, **options)
-            try:
-                await connection.send(MetadataRequest([]))
-            finally:
-                connection.close()
+        await probe(options["bootstrap_servers"][0], options)
     except ConnectionRefusedError as cause:
         return explain(cause)
     except (errors.KafkaConnectionError, ConnectionError, TimeoutError) as cause:

@@ -16,6 +16,7 @@ from aiokafka.errors import KafkaError
 from consumers import metrics
 from kenshin import kafka, wiring
 from kenshin.health import Health
+from kenshin.kafka_errors import explain
 from kenshin.logs import redactor
 from kenshin.settings import Settings
 from rating.errors import KenshinError
@@ -91,12 +92,22 @@ class Worker:
             raise _first(error) from None
 
     def _report(self, error: Exception, delay: float) -> None:
-        message = str(error) if isinstance(error, KenshinError) else f"{type(error).__name__}: {error}".rstrip(": ")
-        message = redactor(self._settings)(message)
+        message = redactor(self._settings)(_sentence(error))
         self.health.report(message)
         metrics.RECONNECTS.inc()
         traceback = None if isinstance(error, _OUTAGES) else error
         log.error("worker_interrupted", error=message, retry_within_seconds=delay, exc_info=traceback)
+
+
+def _sentence(error: Exception) -> str:
+    match error:
+        case KenshinError():
+            return str(error)
+        case KafkaError():
+            return f"Kafka failed: {explain(error)}."
+        case TimeoutError():
+            return "A server gave no answer in time."
+    return f"{type(error).__name__}: {error}".rstrip(": ")
 
 
 async def _cancel_other_tasks() -> None:

@@ -14,6 +14,7 @@ from kenshin.querying import connected, connected_unchecked, snapshot, streamed
 from kenshin.settings import Settings
 from kenshin.topic_setup import ensure_topics
 from rating.errors import KenshinError
+from schemas.topics import READINGS
 from store import migrate
 from tests.operating import kenshin
 
@@ -141,3 +142,15 @@ async def test_a_broker_that_accepts_and_never_answers_does_not_hang_a_command(m
         with pytest.raises(KenshinError, match="no answer in time"):
             async with kafka.admin_client(settings) as admin:
                 await ensure_topics(admin, settings)
+
+
+async def test_every_client_starts_from_a_broker_that_answers_though_a_silent_one_comes_first(settings, monkeypatch):
+    monkeypatch.setattr("random.shuffle", lambda addresses: None)
+    monkeypatch.setattr("kenshin.kafka_errors.PROBE_SECONDS", 0.5)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        both = structs.replace(settings, kafka=f"127.0.0.1:{silent.getsockname()[1]},{settings.kafka}")
+        async with kafka.admin_client(both) as admin:
+            await ensure_topics(admin, both)
+            async with kafka.producer(both) as producer, kafka.log_reader(both, admin) as logs:
+                await producer.send_and_wait(both.topic_prefix + READINGS, b"anything")
+                assert sum((await logs.ends([READINGS])).values()) == 1

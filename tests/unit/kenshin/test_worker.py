@@ -1,6 +1,7 @@
 import asyncio
 
-from aiokafka.errors import OutOfOrderSequenceNumber
+import pytest
+from aiokafka.errors import KafkaConnectionError, OutOfOrderSequenceNumber
 
 from kenshin import wiring, worker
 from kenshin.settings import Settings
@@ -21,3 +22,21 @@ def test_a_producer_that_has_failed_for_good_is_replaced_with_all_the_other_clie
     service.run()
     first, second = loops
     assert first is not second
+
+
+@pytest.mark.parametrize(
+    ("error", "said"),
+    [
+        (KafkaConnectionError("Connection at 127.0.0.1:9092 closed"), "Kafka failed: it closed the connection."),
+        (TimeoutError(), "A server gave no answer in time."),
+    ],
+)
+def test_readiness_says_in_words_what_interrupted_the_worker(monkeypatch, error, said):
+    async def work(settings, reference, health, stop):
+        raise ExceptionGroup("the pulse", [error])
+
+    monkeypatch.setattr(wiring, "work", work)
+    service = worker.Worker(Settings(kafka="127.0.0.1:9092", database_url="postgresql://127.0.0.1/unused"))
+    monkeypatch.setattr(service.stopping, "wait", lambda delay: service.stopping.set())
+    service.run()
+    assert service.health.problem == said
