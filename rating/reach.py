@@ -12,7 +12,7 @@ from rating.ledger import Ledger
 from rating.life import Life
 from rating.lives import lives_of
 from rating.metering import closed_by_facts
-from rating.periods import ONE_DAY, Span, months_on
+from rating.periods import Span, months_on
 from rating.prices import PriceBook
 from rating.results import Period
 from rating.termination import termination_kind
@@ -55,9 +55,6 @@ def _unsteady(life: Life, book: PriceBook) -> bool:
 def _first_day_affected(facts: SiteFacts, since: date) -> date:
     starts = [agreement.start for agreement in facts.agreements if agreement.end > since]
     starts += [japan_date(outage.start) for outage in facts.outages if outage.end and japan_date(outage.end) >= since]
-    # A new reading day dated `since` can close a period that used to run on.
-    changes = (change for contract in facts.contracts for change in contract.changes if change.reading_day)
-    starts += [since - ONE_DAY for change in changes if change.date == since]
     return min([since, *starts])
 
 
