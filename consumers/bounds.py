@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from rating.events import SiteFact
-from rating.results import Revision
+from rating.results import Revision, name_of
 from schemas import limits
 from schemas.codec import encode
 
@@ -34,6 +34,5 @@ def require_ratable(facts: Sequence[SiteFact]) -> None:
 def publishable(revision: Revision) -> bytes:
     """A record that the broker refuses would stay at the head of the outbox, and stop every worker."""
     if len(record := encode(revision)) > limits.CHARGE_BYTES:
-        which = " ".join(filter(None, (revision.contract_id, revision.kind, revision.bill_month)))
-        raise ChargeTooLarge(f"{which} has {len(revision.lines):,} lines, too many for one Kafka record")
+        raise ChargeTooLarge(f"{name_of(revision)} has {len(revision.lines):,} lines, too many for one Kafka record")
     return record

@@ -11,7 +11,7 @@ from consumers.settling import Settlement, Settler
 from rating.errors import KenshinError, Refused
 from rating.influence import EVERY_DAY
 from rating.prices import PriceBook, Reference
-from rating.results import Charge, Hold, Period, Revision
+from rating.results import Hold, Period, Revision, name_of
 from rating.slots import Tally, tally
 from rating.timeline import SLOTS_PER_DAY
 from rating.watch import AlertPolicy, Watch
@@ -115,7 +115,7 @@ def _altered_charge(altered: audit.AlteredCharge) -> Difference:
         message = f"Revision {revision} of charge {key} is unreadable, or filed as another: restore a backup."
         return Difference(point, "revisions", message)
     amount = f"was published at {published.total_yen:,} yen, and is stored with other amounts"
-    return Difference(point, "charge", f"Revision {revision} of {_name(published)} {amount}.")
+    return Difference(point, "charge", f"Revision {revision} of {name_of(published)} {amount}.")
 
 
 async def _rate_again(db: Db, book: PriceBook, points: Sequence[str]) -> list[Difference]:
@@ -138,20 +138,16 @@ async def _rate_again(db: Db, book: PriceBook, points: Sequence[str]) -> list[Di
     ]
 
 
-def _name(one: Charge | Hold) -> str:
-    return " ".join(filter(None, (one.contract_id, one.kind, one.bill_month, one.reference)))
-
-
 def _wrong_charges(settlement: Settlement, stored: StoredPeriods) -> Iterator[Difference]:
     point = settlement.meter.supply_point
     for r, _ in settlement.revisions:
         if (billed := _billed_in_lost_revision(r, stored)) is not None:
-            message = f"{_name(r)} was billed at {billed:,} yen, and that revision is lost: restore a backup."
+            message = f"{name_of(r)} was billed at {billed:,} yen, and that revision is lost: restore a backup."
             yield Difference(point, "revisions", message)
             continue
         was = f"stands at {r.total_yen - r.delta_yen:,} yen" if r.revision > 1 else "is not published"
         now = f"{r.total_yen:,} yen" + (" with other details" if r.revision > 1 and not r.delta_yen else "")
-        yield Difference(point, "charge", f"{_name(r)} {was}; the facts give {now}.")
+        yield Difference(point, "charge", f"{name_of(r)} {was}; the facts give {now}.")
 
 
 def _billed_in_lost_revision(following: Revision, stored: StoredPeriods) -> int | None:
@@ -165,7 +161,7 @@ def _wrong_holds(settlement: Settlement, stored: Sequence[Hold]) -> Iterator[Dif
     point, reasons = settlement.meter.supply_point, {hold.hold_id: hold.reason for hold in stored}
     for hold in settlement.holds:
         if hold.state == "released" or reasons.get(hold.hold_id) != hold.reason:
-            yield Difference(point, "hold", f"{_name(hold)} should be {hold.state} ({hold.reason}).")
+            yield Difference(point, "hold", f"{name_of(hold)} should be {hold.state} ({hold.reason}).")
 
 
 def _wrong_periods(settlement: Settlement, stored: StoredPeriods) -> Iterator[Difference]:

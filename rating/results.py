@@ -93,6 +93,10 @@ class Hold(Struct, frozen=True, kw_only=True):
         return stable_id("hold", self.contract_id or self.supply_point, self.kind, self.bill_month, self.reference)
 
 
+def name_of(one: Charge | Hold) -> str:
+    return " ".join(filter(None, (one.contract_id, one.kind, one.bill_month, one.reference)))
+
+
 class Period(Struct, frozen=True, kw_only=True):
     """A contract's days in one bill month. `wh`, `peak_wh` and `slots` count values of either quality."""
 
