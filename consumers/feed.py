@@ -41,6 +41,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         self._waiting: set[TopicPartition] = set()
         self._place_at: float | None = None
         self._assignments = 0
+        self._has_had_backlog = False
         consumer.subscribe([prefix.text + topic for topic in INPUTS], listener=self)
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
@@ -65,7 +66,13 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
             await self._place_waiting()
         chunk, self._fetched = _split(self._fetched or await self._fetch(timeout_ms))
         self._next.update({tp: records[-1].offset + 1 for tp, records in chunk.items()})
+        self._has_had_backlog |= bool(self._fetched) or sum(map(len, chunk.values())) == CHUNK
         return chunk
+
+    def expected_to_move(self) -> positions.Offsets:
+        """How far each partition is read. None of them if a backlog since the last call may have kept it waiting."""
+        has_had_backlog, self._has_had_backlog = self._has_had_backlog, False
+        return {} if has_had_backlog else self.prefix.offsets(dict.fromkeys(self._waiting, 0) | self._next)
 
     async def skipped_to(self) -> dict[TopicPartition, int]:
         """Partitions that have moved on without a record, over transaction markers, aborted records and gaps."""

@@ -7,12 +7,14 @@ from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
+from time import monotonic
 
 from consumers import metrics
 from consumers.clock import Clock
 from consumers.feed import Feed
 from consumers.kafka import LogReader
 from consumers.recovery import Recovery
+from consumers.standstill import Standstill
 from kenshin.health import Health
 from schemas.topics import INPUTS
 from store import migrate, overview, positions
@@ -22,13 +24,16 @@ INTERVAL_SECONDS = 2
 
 
 class Pulse:
-    def __init__(self, db: Db, logs: LogReader, feed: Feed, clock: Clock, recovery: Recovery, health: Health) -> None:
+    def __init__(
+        self, db: Db, logs: LogReader, feed: Feed, clock: Clock, recovery: Recovery, health: Health, still: Standstill
+    ) -> None:
         self._db = db
         self._logs = logs
         self._feed = feed
         self._clock = clock
         self._recovery = recovery
         self._health = health
+        self._standstill = still
         self._name = f"{socket.gethostname()}:{os.getpid()}"
         self._version = version("kenshin")
 
@@ -46,6 +51,7 @@ class Pulse:
         ends = self._logs.prefix.offsets(await self._logs.ends(INPUTS))
         await migrate.version(self._db)  # a later release may have migrated the database under us
         await positions.require_pinned(self._db)
+        await self._require_moving(ends)
         await self._recovery.keep_up()
         await positions.note_ends(self._db, ends)
         await overview.check_in(self._db, self._name, self._version, self._feed.partition_count)
@@ -53,6 +59,11 @@ class Pulse:
         _set_gauges(backlog, await overview.lags(self._db))
         self._health.report(self._problem(backlog))
         await self._clock.tick(asked_at, ends)
+
+    async def _require_moving(self, ends: positions.Offsets) -> None:
+        at_gap = {(gap.topic, gap.partition) for gap in await positions.open_gaps(self._db)}
+        read_to = {at: offset for at, offset in self._feed.expected_to_move().items() if at not in at_gap}
+        self._standstill.check(read_to, await positions.load(self._db), ends, monotonic())
 
     def _problem(self, backlog: overview.Backlog) -> str | None:
         if backlog.gaps:

@@ -11,9 +11,11 @@ from aiokafka.admin import AIOKafkaAdminClient
 from consumers.clock import Clock
 from consumers.feed import Feed
 from consumers.ingest import Ingest
+from consumers.kafka import REQUEST_SECONDS
 from consumers.prices import Prices
 from consumers.rater import Rater
 from consumers.recovery import Recovery
+from consumers.standstill import Standstill
 from kenshin import kafka, watchdog
 from kenshin.health import Health
 from kenshin.pulse import Pulse
@@ -68,7 +70,9 @@ async def _serve(settings: Settings, reference: Reference, health: Health, stop:
         feed = Feed(await opened(kafka.consumer(settings, settings.group_id)), feed_db, logs.prefix)
         ingest = Ingest(feed, codec, ingest_db, settings.batch_size, wakes=[relay.wake, *(r.wake for r in raters)])
         clock = Clock(db, policy, timedelta(seconds=settings.clock_check_seconds))
-        pulse = Pulse(db, logs, feed, clock, recovery, health)
+        # Longer than a batch may wait for the database and then for Kafka, so that their own errors come first.
+        standstill = Standstill(2 * settings.database_timeout_seconds + REQUEST_SECONDS)
+        pulse = Pulse(db, logs, feed, clock, recovery, health, standstill)
         log.info("worker_connected", group=settings.group_id)
         async with asyncio.TaskGroup() as tasks:
             for run in (ingest.run, relay.run, pulse.run, *(rater.run for rater in raters)):

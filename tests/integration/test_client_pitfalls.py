@@ -4,6 +4,7 @@ import asyncio
 
 import asyncpg
 import pytest
+from aiokafka.consumer.fetcher import Fetcher
 from aiokafka.producer.transaction_manager import TransactionManager
 from msgspec import structs
 from structlog.testing import capture_logs
@@ -12,6 +13,7 @@ from consumers import ingest
 from consumers.batch import Batch
 from consumers.feed import Feed
 from consumers.kafka import Prefix
+from consumers.standstill import Standstill
 from kenshin import kafka
 from kenshin.topic_setup import ensure_topics
 from producers.relay import Relay
@@ -125,3 +127,22 @@ async def test_a_producer_whose_sequence_the_broker_refuses_is_replaced_and_no_r
     assert [(r.revision, r.kwh) for r in await service.published(CHARGES)] == [(1, 372), (2, 100)]
     [interruption] = [entry for entry in logged if entry["event"] == "worker_interrupted"]
     assert "OutOfOrderSequenceNumber" in interruption["error"]
+
+
+async def test_a_consumer_that_stops_fetching_without_an_error_is_replaced(settings, monkeypatch):
+    start, fetchers = Fetcher.__init__, []
+
+    def noted(fetcher, *arguments, **options):
+        start(fetcher, *arguments, **options)
+        fetchers.append((asyncio.get_running_loop(), fetcher))
+
+    read = b.meter_read("2026-06", "2026-06-10", kwh="372")
+    monkeypatch.setattr(Fetcher, "__init__", noted)
+    monkeypatch.setattr("kenshin.wiring.Standstill", lambda _: Standstill(1))
+    with capture_logs() as logged, running(settings) as service:
+        for loop, fetcher in fetchers:
+            loop.call_soon_threadsafe(fetcher.error_future.cancel)
+        await eventually(lambda: all(fetcher.error_future.done() for _, fetcher in fetchers))
+        await asyncio.wait_for(service.send([b.low_prices(), b.low_contract(), read]), 60)
+    assert [(r.revision, r.kwh) for r in await service.published(CHARGES)] == [(1, 372)]
+    assert any("has stood still" in entry["error"] for entry in logged if entry["event"] == "worker_interrupted")
