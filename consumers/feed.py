@@ -72,7 +72,9 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
     def expected_to_move(self) -> positions.Offsets:
         """How far each partition is read. None of them if a backlog since the last call may have kept it waiting."""
         has_had_backlog, self._has_had_backlog = self._has_had_backlog, False
-        return {} if has_had_backlog else self.prefix.offsets(dict.fromkeys(self._waiting, 0) | self._next)
+        # The consumer's assignment outlasts a revoke, so a rebalance that never ends is noticed too.
+        read_to = dict.fromkeys(self._consumer.assignment(), 0) | self._next
+        return {} if has_had_backlog else self.prefix.offsets(read_to)
 
     async def skipped_to(self) -> dict[TopicPartition, int]:
         """Partitions that have moved on without a record, over transaction markers, aborted records and gaps."""

@@ -70,8 +70,9 @@ async def _serve(settings: Settings, reference: Reference, health: Health, stop:
         feed = Feed(await opened(kafka.consumer(settings, settings.group_id)), feed_db, logs.prefix)
         ingest = Ingest(feed, codec, ingest_db, settings.batch_size, wakes=[relay.wake, *(r.wake for r in raters)])
         clock = Clock(db, policy, timedelta(seconds=settings.clock_check_seconds))
-        # Longer than a batch may wait for the database and then for Kafka, so that their own errors come first.
-        standstill = Standstill(2 * settings.database_timeout_seconds + REQUEST_SECONDS)
+        # Longer than a batch may wait for the database, a rebalance and Kafka, so that their own errors come first.
+        patience = 2 * settings.database_timeout_seconds + settings.session_timeout_seconds + REQUEST_SECONDS
+        standstill = Standstill(patience)
         pulse = Pulse(db, logs, feed, clock, recovery, health, standstill)
         log.info("worker_connected", group=settings.group_id)
         async with asyncio.TaskGroup() as tasks:

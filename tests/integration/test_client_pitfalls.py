@@ -11,7 +11,7 @@ from structlog.testing import capture_logs
 
 from consumers import ingest
 from consumers.batch import Batch
-from consumers.feed import Feed
+from consumers.feed import CHUNK, Feed
 from consumers.kafka import Prefix
 from consumers.standstill import Standstill
 from kenshin import kafka
@@ -20,7 +20,7 @@ from producers.relay import Relay
 from rating.errors import KenshinError
 from rating.results import Hold
 from schemas.codec import Codec, encode
-from schemas.topics import CHARGES, HOLDS
+from schemas.topics import CHARGES, HOLDS, READINGS
 from store import database, migrate, outbox
 from tests import builders as b
 from tests.faults.client import Client
@@ -146,3 +146,16 @@ async def test_a_consumer_that_stops_fetching_without_an_error_is_replaced(setti
         await asyncio.wait_for(service.send([b.low_prices(), b.low_contract(), read]), 60)
     assert [(r.revision, r.kwh) for r in await service.published(CHARGES)] == [(1, 372)]
     assert any("has stood still" in entry["error"] for entry in logged if entry["event"] == "worker_interrupted")
+
+
+async def test_partitions_are_expected_to_move_through_a_rebalance_but_not_behind_a_backlog(
+    settings, connections, topics
+):
+    await Client(settings).send_raw(READINGS, [b"x"] * (CHUNK + 1))
+    async with kafka.consumer(settings, settings.group_id) as consumer:
+        feed = Feed(consumer, connections[0], Prefix(settings.topic_prefix))
+        await eventually(lambda: feed.poll(timeout_ms=50))
+        assert feed.expected_to_move() == {}
+        assert feed.expected_to_move()[READINGS, 0] == CHUNK
+        feed.on_partitions_revoked(consumer.assignment())
+        assert feed.expected_to_move()[READINGS, 0] == 0
