@@ -46,7 +46,8 @@ class Rater:
                 swept_at = monotonic()
             if not is_busy:
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self.wake.wait(), IDLE_SECONDS)
+                    async with asyncio.timeout(IDLE_SECONDS):
+                        await self.wake.wait()
 
     async def sweep(self) -> bool:
         under_way = await sweeps.under_way(self._db)

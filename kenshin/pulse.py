@@ -41,9 +41,8 @@ class Pulse:
         while not stop.is_set():
             await self._beat()
             with suppress(TimeoutError):
-                await asyncio.wait_for(
-                    (stop if self._feed.placed.is_set() else self._feed.placed).wait(), INTERVAL_SECONDS
-                )
+                async with asyncio.timeout(INTERVAL_SECONDS):
+                    await (stop if self._feed.placed.is_set() else self._feed.placed).wait()
         await overview.check_out(self._db, self._name)
 
     async def _beat(self) -> None:

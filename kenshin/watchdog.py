@@ -31,4 +31,5 @@ async def watch(db: Db, timeout_seconds: float, stop: asyncio.Event) -> None:
         for pid in ended:
             log.warning("frozen_session_ended", backend_pid=pid)
         with suppress(TimeoutError):
-            await asyncio.wait_for(stop.wait(), timeout_seconds / LOOKS_PER_TIMEOUT)
+            async with asyncio.timeout(timeout_seconds / LOOKS_PER_TIMEOUT):
+                await stop.wait()

@@ -35,13 +35,15 @@ log = structlog.get_logger()
 RATERS = 2
 """One computes while the other waits for PostgreSQL."""
 
+CANCEL_SECONDS = 1
+
 
 async def work(settings: Settings, reference: Reference, health: Health, stop: asyncio.Event) -> None:
     url, timeout = settings.required("database_url"), settings.database_timeout_seconds
     # The watchdog comes first, since starting up takes locks too.
     async with database.connect(url, timeout) as db, asyncio.TaskGroup() as tasks:
-        tasks.create_task(_never_quietly(watchdog.watch(db, timeout, stop)))
-        tasks.create_task(_never_quietly(_serve(settings, reference, health, stop)))
+        tasks.create_task(_never_quietly(watchdog.watch(db, timeout, stop), stop))
+        tasks.create_task(_never_quietly(_serve(settings, reference, health, stop), stop))
 
 
 async def _serve(settings: Settings, reference: Reference, health: Health, stop: asyncio.Event) -> None:
@@ -77,7 +79,7 @@ async def _serve(settings: Settings, reference: Reference, health: Health, stop:
         log.info("worker_connected", group=settings.group_id)
         async with asyncio.TaskGroup() as tasks:
             for run in (ingest.run, relay.run, pulse.run, *(rater.run for rater in raters)):
-                tasks.create_task(_never_quietly(run(stop)))
+                tasks.create_task(_never_quietly(run(stop), stop))
 
 
 async def _set_up(db: Db, admin: AIOKafkaAdminClient, settings: Settings) -> None:
@@ -89,7 +91,7 @@ async def _set_up(db: Db, admin: AIOKafkaAdminClient, settings: Settings) -> Non
     await binding.bind(db, ours)
 
 
-async def _never_quietly(part: Coroutine[None, None, None]) -> None:
+async def _never_quietly(part: Coroutine[None, None, None], stop: asyncio.Event) -> None:
     """A task group goes on without a part that a library's stray cancellation has ended."""
     try:
         await part
@@ -97,6 +99,9 @@ async def _never_quietly(part: Coroutine[None, None, None]) -> None:
         if (task := asyncio.current_task()) and task.cancelling():
             raise
         raise KenshinError("A request to a server was cancelled.") from None
+    finally:
+        # The group cancels the other parts only once. One that misses it would keep the partitions, and never read.
+        asyncio.get_running_loop().call_later(CANCEL_SECONDS, stop.set)
 
 
 async def _adopt_reference(db: Db, reference: Reference) -> None:

@@ -77,7 +77,7 @@ class Worker:
     async def _attempt(self) -> None:
         stop = asyncio.Event()
         work = asyncio.create_task(wiring.work(self._settings, self._reference, self.health, stop))
-        while not work.done() and not self.stopping.is_set():
+        while not (work.done() or stop.is_set() or self.stopping.is_set()):
             self.health.beat()
             await asyncio.wait([work], timeout=0.05)
         stop.set()
@@ -88,7 +88,7 @@ class Worker:
         error = KenshinError("A request to a server was cancelled.") if work.cancelled() else work.exception()
         if unfinished:
             log.warning("work_cut_short")
-        elif error:
+        if error and not (unfinished and self.stopping.is_set()):
             raise _first(error) from None
 
     def _report(self, error: Exception, delay: float) -> None:

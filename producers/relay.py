@@ -22,7 +22,8 @@ class Relay:
             self.wake.clear()
             if not await self.publish_oldest():
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self.wake.wait(), IDLE_SECONDS)
+                    async with asyncio.timeout(IDLE_SECONDS):
+                        await self.wake.wait()
 
     async def publish_oldest(self) -> int:
         """One relay works at a time, which keeps a charge's revisions in order."""

@@ -1,6 +1,7 @@
 """Ways in which aiokafka, asyncpg and PostgreSQL lose data or hang when used as they come."""
 
 import asyncio
+from contextlib import suppress
 
 import asyncpg
 import pytest
@@ -13,6 +14,7 @@ from consumers import ingest
 from consumers.batch import Batch
 from consumers.feed import CHUNK, Feed
 from consumers.kafka import Prefix
+from consumers.rater import Rater
 from consumers.standstill import Standstill
 from kenshin import kafka
 from kenshin.topic_setup import ensure_topics
@@ -159,3 +161,22 @@ async def test_partitions_are_expected_to_move_through_a_rebalance_but_not_behin
         assert feed.expected_to_move()[READINGS, 0] == CHUNK
         feed.on_partitions_revoked(consumer.assignment())
         assert feed.expected_to_move()[READINGS, 0] == 0
+
+
+async def test_a_worker_starts_again_though_one_part_misses_its_cancellation(settings, monkeypatch):
+    run, raters = Rater.run, []
+
+    async def one_fails_and_one_goes_on(rater, stop):
+        raters.append(rater)
+        if len(raters) == 1:
+            with suppress(asyncio.CancelledError):
+                await asyncio.Event().wait()
+        elif len(raters) == 2:
+            raise ConnectionResetError("cut")
+        await run(rater, stop)
+
+    monkeypatch.setattr(Rater, "run", one_fails_and_one_goes_on)
+    with capture_logs() as logged, running(settings) as service:
+        await service.send([b.low_prices(), b.low_contract(), b.meter_read("2026-06", "2026-06-10", kwh="372")])
+    assert [(r.revision, r.kwh) for r in await service.published(CHARGES)] == [(1, 372)]
+    assert [e["error"] for e in logged if e["event"] == "worker_interrupted"] == ["ConnectionResetError: cut"]
