@@ -20,7 +20,7 @@ from tests.servers import eventually
 
 SHIPPED = migrate.migrations()
 NEWEST = max(SHIPPED)
-RELEASED = Path(__file__).with_name("released")
+RELEASED = Path(__file__).parents[1] / "releases/databases"
 TOO_NEW = f"The database is at version {NEWEST + 1}, but this release knows only up to {NEWEST}: upgrade Kenshin."
 
 

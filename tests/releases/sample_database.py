@@ -1,6 +1,6 @@
 """Write this version's sample of stored data, with a row in every table.
 
-Run `python -m tests.integration.released.regenerate` for each new migration. Never replace a released version's file.
+Run `python -m tests.releases.sample_database` for each new migration. Never replace a released version's file.
 """
 
 import asyncio
@@ -16,6 +16,7 @@ from tests.faults.client import Client
 from tests.servers import available_servers, eventually, isolated
 from tests.service import running
 
+NEWEST = Path(__file__).with_name("databases") / f"version_{max(migrations())}.sql"
 HIGH = {"supply_point": "0300000000000000000002"}
 BATCHES = [
     [b.low_prices(), b.high_prices()],
@@ -55,8 +56,12 @@ def dump(client):
     return "".join(f"{line}\n" for line in done.stdout.split("\n") if line and not line.startswith(noise))
 
 
-if __name__ == "__main__":
+def write():
     with available_servers() as servers, isolated(servers) as settings:
         client = Client(structs.replace(settings, partitions=1, alert_fresh_hours=1e6, clock_check_seconds=1e6))
         asyncio.run(fill(client))
-        Path(__file__).with_name(f"version_{max(migrations())}.sql").write_text(dump(client), encoding="utf-8")
+        NEWEST.write_text(dump(client), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    write()
