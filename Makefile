@@ -4,7 +4,7 @@ PYTHON ?= python3
 # One more than two cores, since many tests wait for servers. JOBS=0 runs them in one process.
 JOBS ?= 3
 BIN := .venv/bin
-SOURCE := consumers kenshin producers rating schemas store
+SOURCE := compat consumers kenshin producers rating schemas store
 UV := $(shell uv --version >/dev/null 2>&1 && echo uv || echo .tools/bin/uv)
 SYNC := UV_PROJECT_ENVIRONMENT=.venv $(UV) sync --locked --inexact --extra local
 

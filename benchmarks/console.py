@@ -22,14 +22,14 @@ from msgspec import structs
 from kenshin.console.paging import Paging
 from kenshin.console.server import in_background
 from kenshin.settings import Settings
+from rating.corrections.revisions import revise
 from rating.results import Alert
-from rating.revisions import revise
-from rating.slots import CONFIRMED, MeterDay, Series
 from rating.timeline import day_number
+from rating.usage.meter_days import CONFIRMED, MeterDay, Series
 from schemas.codec import encode
 from store import database, days, facts, migrate
 from store.database import Db
-from tests import builders
+from tests.support import builders
 
 OLD = "0399999999999999999999"
 """Under the ratchet, with five years of values."""

@@ -18,11 +18,11 @@ from statistics import mean, quantiles
 
 import openpyxl
 
-from rating.gaps import GapFiller
-from rating.site import Site
-from rating.slots import CONFIRMED, MeterDays, Run, merge_run
 from rating.timeline import JST, SLOTS_PER_DAY, day_date, slot_at
-from rating.values import confirmed
+from rating.usage.billable_values import confirmed
+from rating.usage.gap_filling import GapFiller
+from rating.usage.meter_days import CONFIRMED, MeterDays, Run, merge_run
+from rating.usage.site_history import Site
 
 GAPS = {"30 minutes": 1, "2 hours": 4, "6 hours": 12, "1 day": 48, "7 days": 336}
 TRIALS_A_MONTH = 10

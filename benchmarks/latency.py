@@ -5,7 +5,7 @@ from time import monotonic
 
 from benchmarks.portfolio import Portfolio
 from benchmarks.rig import Packed, Rig
-from kenshin import kafka
+from kenshin.clients import kafka
 from schemas.codec import decode_output
 from schemas.topics import ALERTS
 

@@ -16,11 +16,11 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from msgspec import structs
 
 from consumers.kafka import Prefix
-from kenshin import kafka
-from kenshin.querying import connected
+from kenshin.clients import kafka
+from kenshin.clients.postgres import connected
+from kenshin.clients.topic_setup import ensure_topics
 from kenshin.settings import Settings, variable
-from kenshin.topic_setup import ensure_topics
-from kenshin.waiting import settled
+from kenshin.tasks.waiting import settled
 from rating.events import Event, Readings
 from schemas.codec import encode
 from schemas.topics import INPUTS, key_of, topic_of

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import fastavro
 from aiokafka import TopicPartition
 
-from kenshin import kafka
+from kenshin.clients import kafka
 from kenshin.settings import Settings
 from schemas.topics import READINGS
 

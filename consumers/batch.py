@@ -9,7 +9,7 @@ from consumers.kafka import Prefix
 from rating.errors import Refused
 from rating.events import Fact, MeterRead
 from rating.results import DeadLetter
-from rating.slots import Run
+from rating.usage.meter_days import Run
 from schemas.codec import Codec, SchemaNeeded
 from schemas.topics import READINGS, topic_of
 from store.dead_letters import Headers

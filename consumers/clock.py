@@ -2,8 +2,8 @@
 
 from datetime import UTC, datetime, timedelta
 
-from rating.influence import NO_DAY
-from rating.watch import AlertPolicy
+from rating.alerts.tripwires import AlertPolicy
+from rating.corrections.first_day_reached import NO_DAY
 from store import marks, meters, positions
 from store.database import Db
 from store.marks import Mark

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from consumers import prices
+from rating.contracts.standing_version import latest, same_content, supersedes
+from rating.corrections.first_day_reached import first_day_reached
 from rating.events import Contract, ContractFact, Fact, MeterRead, Outage, PriceFact, SupplyChange, UsageAgreed
-from rating.influence import first_day_reached
 from rating.results import Cause
-from rating.standing import latest, same_content, supersedes
 from store import charges, facts, holds
 from store.database import Db, Lock, lock
 from store.facts import NOWHERE, Filed
@@ -26,20 +26,23 @@ class Routes(Struct):
     homes: dict[str, str]
     supply_points: set[str]
     """The meters to lock: where these facts go, and where the versions they replace are."""
+    looked_up: dict[Key, Filed | None] = {}
+    """What routing read under its lock, which therefore still stands."""
 
 
 async def route(db: Db, versions: Sequence[Fact]) -> Routes:
     roaming = [fact for fact in versions if not isinstance(fact, _NAMES_ITS_SUPPLY_POINT)]
     stored: dict[Key, Filed] = {}
+    keys = {(fact.type, fact.identity) for fact in roaming}
     if roaming:
         # Else a payment and its contract, recorded at the same moment by two workers, could each miss the other.
         await lock(db, Lock.ROUTING)
         named = {("contract", fact.contract_id) for fact in roaming if isinstance(fact, ContractFact)}
-        stored = await facts.find(db, {(fact.type, fact.identity) for fact in roaming} | named)
+        stored = await facts.find(db, keys | named)
     contracts = latest(f for f in (*(filed.fact for filed in stored.values()), *roaming) if isinstance(f, Contract))
     homes = {c.contract_id: NOWHERE if c.withdrawn else c.supply_point for c in contracts.values()}
     points = {filed.supply_point for filed in stored.values()} | {_home(fact, homes) for fact in versions}
-    return Routes(versions, homes, points - {NOWHERE})
+    return Routes(versions, homes, points - {NOWHERE}, {key: stored.get(key) for key in keys})
 
 
 def _home(fact: Fact, homes: dict[str, str]) -> str:
@@ -53,7 +56,8 @@ async def record(db: Db, routes: Routes) -> list[Mark]:
     if not routes.versions:
         return []
     winners = latest(routes.versions)
-    stored = await facts.find(db, winners.keys())
+    stored = {key: filed for key, filed in routes.looked_up.items() if filed}
+    stored |= await facts.find(db, winners.keys() - routes.looked_up.keys())
     changes = [
         (stored.get(key), Filed(_home(fact, routes.homes), fact))
         for key, fact in winners.items()

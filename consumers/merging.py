@@ -3,8 +3,19 @@
 from collections.abc import Iterator, Sequence
 
 from rating.results import Cause
-from rating.slots import CONFIRMED, EMPTY, NO_VALUES, MeterDay, MeterDays, Run, Tally, issued_at_of, merge_run, tally
 from rating.timeline import SLOTS_PER_DAY, day_date
+from rating.usage.meter_days import (
+    CONFIRMED,
+    EMPTY,
+    NO_VALUES,
+    MeterDay,
+    MeterDays,
+    Run,
+    Tally,
+    issued_at_of,
+    merge_run,
+    tally,
+)
 from store.days import SupersededValue
 from store.marks import Mark
 from store.meters import Meter

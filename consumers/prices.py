@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from rating.corrections.first_day_reached import EVERY_DAY, first_day_reached
 from rating.events import Fact, PriceList
-from rating.influence import EVERY_DAY, first_day_reached
-from rating.prices import PriceBook, Reference
 from rating.results import Cause
+from rating.tariffs.price_book import PriceBook, Reference
 from store import facts, sites, sweeps
 from store.database import Db
 from store.marks import DatedCause

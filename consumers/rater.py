@@ -2,18 +2,18 @@
 
 import asyncio
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import UTC, datetime
 from time import monotonic
 
 from consumers import metrics
 from consumers.prices import Prices
 from consumers.settling import Settlement, Settler
-from rating.watch import AlertPolicy
+from rating.alerts.tripwires import AlertPolicy
 from schemas.topics import Output
 from store import alerts, charges, holds, marks, meters, outbox, periods, positions, sweeps
 from store.database import Db
 from store.plans import Plans
+from store.polling import pause
 
 BATCH = 150
 """Ingest waits for the meters in a rater's hands, so a batch stays near a tenth of a second."""
@@ -45,9 +45,7 @@ class Rater:
                 is_busy |= await self.sweep()
                 swept_at = monotonic()
             if not is_busy:
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(IDLE_SECONDS):
-                        await self.wake.wait()
+                await pause(IDLE_SECONDS, until=self.wake)
 
     async def sweep(self) -> bool:
         under_way = await sweeps.under_way(self._db)

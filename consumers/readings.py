@@ -3,9 +3,9 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from consumers.merging import Merge
-from rating.influence import NO_DAY
-from rating.slots import CONFIRMED, DAYTIME, Run
+from rating.corrections.first_day_reached import NO_DAY
 from rating.timeline import SLOTS_PER_DAY
+from rating.usage.meter_days import CONFIRMED, DAYTIME, Run
 from store import days, meters
 from store.database import Db
 from store.marks import Mark

@@ -13,8 +13,8 @@ from msgspec import structs
 
 from consumers.kafka import REQUEST_SECONDS, LogReader
 from consumers.salvage import is_unreadable, salvage
+from rating.corrections.first_day_reached import EVERY_DAY
 from rating.errors import KenshinError, Refused
-from rating.influence import EVERY_DAY
 from rating.results import Alert, Hold, Revision
 from schemas.codec import Codec, decode_output, encode
 from schemas.topics import ALERTS, CHARGES, HOLDS, INPUTS, Output, key_of

@@ -11,18 +11,19 @@ import structlog
 from msgspec import Struct
 
 from consumers.bounds import publishable, require_ratable
-from rating.alerts import Moment, watch_site
+from rating.alerts.lookout import Moment
+from rating.alerts.outlook import watch_site
+from rating.alerts.tripwires import AlertPolicy, Watch
+from rating.corrections.first_day_reached import EVERY_DAY
+from rating.corrections.rating_window import reach
+from rating.corrections.revisions import cancelled, changed_holds, is_cancelled, revise, says_the_same
 from rating.engine import Rating, rate_site
 from rating.events import Contract, Payment, SiteFact
-from rating.influence import EVERY_DAY
-from rating.prices import PriceBook
-from rating.reach import reach
 from rating.results import Alert, Cause, Charge, Hold, Period, Revision
-from rating.revisions import cancelled, changed_holds, is_cancelled, revise, says_the_same
-from rating.site import DaysNotLoaded, Site
-from rating.slots import MeterDays, Tally, tally
+from rating.tariffs.price_book import PriceBook
 from rating.timeline import Month, add_months, japan_date, slot_date
-from rating.watch import AlertPolicy, Watch
+from rating.usage.meter_days import MeterDays, Tally, tally
+from rating.usage.site_history import DaysNotLoaded, Site
 from schemas.codec import encode
 from store import alerts, charges, days, facts, holds, meters, periods
 from store.charges import Standing
@@ -66,6 +67,8 @@ class Settlement(Struct, kw_only=True):
     periods: list[Period] = []
     dropped_periods: list[Period] = []
     alerts: list[tuple[Alert, bytes]] = []
+    stored_holds: list[Hold] = []
+    stored_periods: list[Period] = []
 
 
 class Settler(Struct, frozen=True):
@@ -156,6 +159,8 @@ class Settler(Struct, frozen=True):
             periods=[period for period in rating.periods if period not in stored],
             dropped_periods=[period for period in stored if (period.contract_id, period.bill_month) not in months],
             alerts=[(alert, encode(alert)) for alert in outlook.alerts],
+            stored_holds=case.holds,
+            stored_periods=case.periods,
         )
 
 
@@ -199,4 +204,6 @@ def _held_with_error(case: Case, site: Site, error: Exception) -> Settlement:
         tally=tally(site.days, _RATE_ALWAYS.first_slot, _RATE_ALWAYS.end_slot),
         holds=to_store,
         hold_records=[(hold, encode(hold)) for hold in to_publish],
+        stored_holds=case.holds,
+        stored_periods=case.periods,
     )

@@ -8,14 +8,14 @@ from typing import Literal
 from msgspec import DecodeError, Struct, structs
 
 from consumers.settling import Settlement, Settler
+from rating.alerts.tripwires import AlertPolicy, Watch
+from rating.corrections.first_day_reached import EVERY_DAY
 from rating.errors import KenshinError, Refused
-from rating.influence import EVERY_DAY
-from rating.prices import PriceBook, Reference
-from rating.results import Hold, Period, Revision, name_of
-from rating.slots import Tally, tally
+from rating.results import Period, Revision, name_of
+from rating.tariffs.price_book import PriceBook, Reference
 from rating.timeline import SLOTS_PER_DAY
-from rating.watch import AlertPolicy, Watch
-from store import audit, charges, days, holds, marks, meters, periods, sites, sweeps
+from rating.usage.meter_days import Tally, tally
+from store import audit, charges, days, marks, meters, sites, sweeps
 from store.database import Db
 from store.marks import Mark
 
@@ -121,14 +121,11 @@ def _altered_charge(altered: audit.AlteredCharge) -> Difference:
 async def _rate_again(db: Db, book: PriceBook, points: Sequence[str]) -> list[Difference]:
     settler = Settler(book, AlertPolicy(), datetime.now(UTC))
     settlements = await settler.settle(db, [Mark(point, EVERY_DAY) for point in points])
-    held = await holds.of_sites(db, points)
-    stored = await periods.load(db, [(point, None) for point in points])
     found: list[Difference] = []
     for settlement in settlements:
-        point = settlement.meter.supply_point
-        by_month: StoredPeriods = {(period.contract_id, period.bill_month): period for period in stored[point]}
+        by_month: StoredPeriods = {(one.contract_id, one.bill_month): one for one in settlement.stored_periods}
         found += _wrong_charges(settlement, by_month)
-        found += _wrong_holds(settlement, held[point])
+        found += _wrong_holds(settlement)
         found += _wrong_periods(settlement, by_month)
         found += _wrong_window(settlement)
     found += [difference async for difference in _wrong_tallies(db, points)]
@@ -157,8 +154,8 @@ def _billed_in_lost_revision(following: Revision, stored: StoredPeriods) -> int 
     return period.total_yen if period and period.total_yen != standing else None
 
 
-def _wrong_holds(settlement: Settlement, stored: Sequence[Hold]) -> Iterator[Difference]:
-    point, reasons = settlement.meter.supply_point, {hold.hold_id: hold.reason for hold in stored}
+def _wrong_holds(settlement: Settlement) -> Iterator[Difference]:
+    point, reasons = settlement.meter.supply_point, {hold.hold_id: hold.reason for hold in settlement.stored_holds}
     for hold in settlement.holds:
         if hold.state == "released" or reasons.get(hold.hold_id) != hold.reason:
             yield Difference(point, "hold", f"{name_of(hold)} should be {hold.state} ({hold.reason}).")

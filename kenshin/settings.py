@@ -10,8 +10,8 @@ from typing import Annotated, Literal, get_args, get_origin, get_type_hints
 import msgspec
 from msgspec import Meta, Struct
 
+from rating.alerts.tripwires import AlertPolicy
 from rating.errors import KenshinError
-from rating.watch import AlertPolicy
 
 Count = Annotated[int, Meta(gt=0, le=10**6)]
 Duration = Annotated[float, Meta(gt=0, le=1e6)]

@@ -1,11 +1,11 @@
 """The outbox relay: publish the oldest rows, and delete them once Kafka has acknowledged them."""
 
 import asyncio
-from contextlib import suppress
 
 from producers.sending import Sender
 from store import outbox, positions
 from store.database import Db, Lock, try_lock
+from store.polling import pause
 
 BATCH = 2000
 IDLE_SECONDS = 0.2
@@ -21,9 +21,7 @@ class Relay:
         while not stop.is_set():
             self.wake.clear()
             if not await self.publish_oldest():
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(IDLE_SECONDS):
-                        await self.wake.wait()
+                await pause(IDLE_SECONDS, until=self.wake)
 
     async def publish_oldest(self) -> int:
         """One relay works at a time, which keeps a charge's revisions in order."""

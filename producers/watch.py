@@ -16,12 +16,12 @@ from typing import NamedTuple
 import msgspec
 import structlog
 
+from producers.files.opening.source import CUT_SHORT, Check
+from producers.files.opening.unfinished import ends_inside_a_line, has_working_name, is_open_for_writing
 from producers.files.options import ReadOptions
 from producers.files.read import read_file
-from producers.files.source import CUT_SHORT, Check
 from producers.files.spool import Spool, spooled
 from producers.files.summary import Summary
-from producers.files.unfinished import ends_inside_a_line, has_working_name, is_open_for_writing
 from rating.errors import KenshinError, Refused
 from rating.events import Event
 

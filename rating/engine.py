@@ -6,23 +6,23 @@ from functools import partial
 
 from msgspec import Struct
 
-from rating import values
-from rating.account_charges import account_charge
-from rating.bills import Bill, rate_bill
-from rating.held import Held
-from rating.holds import hold_of, no_contract, unused_facts
-from rating.interest import settle_payments
-from rating.ledger import Ledger
-from rating.life import Life
-from rating.periods import Span
-from rating.prices import PriceBook
-from rating.reach import earlier_periods_stand
+from rating.accounts.account_charges import account_charge
+from rating.accounts.interest import settle_payments
+from rating.accounts.start_delay import start_delay
+from rating.accounts.termination import Kind, termination_charge, termination_kind, waiting_for
+from rating.billing.bills import Bill, rate_bill
+from rating.billing.hold_records import hold_of, no_contract, unused_facts
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import Span
+from rating.corrections.rating_window import earlier_periods_stand
+from rating.hold_reasons import Held
 from rating.results import Charge, Hold, Period
-from rating.site import DaysNotLoaded, Site
-from rating.slots import CONFIRMED
-from rating.start_delay import start_delay
-from rating.termination import Kind, termination_charge, termination_kind, waiting_for
+from rating.tariffs.price_book import PriceBook
 from rating.timeline import Month
+from rating.usage import billable_values
+from rating.usage.meter_days import CONFIRMED
+from rating.usage.metered_site import Ledger
+from rating.usage.site_history import DaysNotLoaded, Site
 
 Key = tuple[str, str, str | None]
 """A contract, a kind of charge, and its reference."""
@@ -98,7 +98,7 @@ class _Rater:
         # A period that ends by this day without closing has been overtaken, and is no longer merely running.
         moved_on = max([span.start for _, span, closed in spans if closed], default=date.min)
         if not spans or not spans[-1][2]:
-            moved_on = max(moved_on, values.last_day_with(self.ledger.site, CONFIRMED) or date.min)
+            moved_on = max(moved_on, billable_values.last_day_with(self.ledger.site, CONFIRMED) or date.min)
         self.periods = [self._period(life, span, closed or span.end <= moved_on) for life, span, closed in spans]
         if self.from_month and not earlier_periods_stand(
             self.ledger, self.from_month, self.earlier, self.periods, overtaken=moved_on > date.min

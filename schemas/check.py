@@ -7,7 +7,7 @@ from msgspec import structs
 
 from rating.errors import Refused
 from rating.events import AlertLimits, BaseFact, Contract, Event, PriceList
-from rating.terms import Terms
+from rating.tariffs.terms import Terms
 from schemas.consistency import check_consistent
 from schemas.fields import check_fields
 from schemas.price_lists import check_price_list

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 from rating.errors import Refused
 from rating.events import Fact, Readings
-from rating.slots import Run
-from rating.terms import Terms
+from rating.tariffs.terms import Terms
+from rating.usage.meter_days import Run
 from schemas import catalog, limits
 from schemas.check import EVENT_TYPES, check_event
 from schemas.encoding import dead_letter, decode_output, encode, output_of, released_writer

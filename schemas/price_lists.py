@@ -5,7 +5,7 @@ from itertools import product
 
 from rating.errors import Refused
 from rating.events import Band, PriceList
-from rating.terms import Terms
+from rating.tariffs.terms import Terms
 from rating.timeline import SLOTS_PER_DAY, time_label
 from schemas.consistency import exactly_one, forbid, inconsistent, need
 from schemas.scalars import shown

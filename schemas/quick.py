@@ -8,8 +8,8 @@ import re
 import struct
 from collections.abc import Callable, Iterable, Sequence
 
-from rating.slots import CONFIRMED, Run, issued_at_of
 from rating.timeline import slot_at, slot_start, to_micros
+from rating.usage.meter_days import CONFIRMED, Run, issued_at_of
 from schemas import limits
 from schemas.memo import Memo
 from schemas.scalars import SUPPLY_POINT

@@ -13,8 +13,8 @@ import msgspec
 import rating
 from rating.errors import KenshinError
 from rating.events import PriceFact
-from rating.prices import Reference
-from rating.terms import Area, FuelFormula, Terms
+from rating.tariffs.price_book import Reference
+from rating.tariffs.terms import Area, FuelFormula, Terms
 from rating.timeline import JST
 
 _DATA = Path(rating.__file__).parent / "data"

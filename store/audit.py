@@ -8,8 +8,8 @@ import msgspec
 
 from rating.errors import Refused
 from rating.results import Revision
-from rating.slots import CONFIRMED
 from rating.timeline import SLOTS_PER_DAY
+from rating.usage.meter_days import CONFIRMED
 from schemas.codec import decode_output
 from store.charges import filing
 from store.database import Db, columns, named_queries

@@ -5,8 +5,8 @@ from collections.abc import AsyncGenerator, Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from rating.slots import CONFIRMED, EMPTY, MeterDay, MeterDays
 from rating.timeline import SLOTS_PER_DAY
+from rating.usage.meter_days import CONFIRMED, EMPTY, MeterDay, MeterDays
 from store.database import Db, array_text, columns, named_queries
 from store.meters import Meter
 from store.packing import fold, pack, unpack

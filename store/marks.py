@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from msgspec import json
 
+from rating.alerts.tripwires import AlertPolicy
 from rating.results import Cause
 from rating.timeline import slot_at
-from rating.watch import AlertPolicy
 from store.database import Db, columns, named_queries
 
 SQL = named_queries("marks")

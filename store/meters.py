@@ -6,9 +6,9 @@ from typing import NamedTuple
 from asyncpg import Record
 from msgspec import Struct, structs
 
-from rating.slots import Tally
+from rating.alerts.tripwires import Watch
 from rating.timeline import SLOTS_PER_DAY
-from rating.watch import Watch
+from rating.usage.meter_days import Tally
 from store.database import Db, array_text, columns, named_queries
 
 SQL = named_queries("meters")

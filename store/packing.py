@@ -13,8 +13,8 @@ from struct import Struct
 
 from msgspec import msgpack
 
-from rating.slots import EMPTY, NO_VALUES, MeterDay, MeterDays, Series
 from rating.timeline import SLOTS_PER_DAY
+from rating.usage.meter_days import EMPTY, NO_VALUES, MeterDay, MeterDays, Series
 
 ENTRY = Struct("<iqii")
 NO_VARH = -(2**31)

@@ -6,9 +6,9 @@ A confirmed value takes its provisional one's place at once, so these are only t
 from collections.abc import Container, Sequence
 from datetime import date
 
-from rating.gaps import LOOK_BACK_DAYS
-from rating.slots import CONFIRMED, EMPTY, MeterDay, Series
 from rating.timeline import SLOTS_PER_DAY, day_date
+from rating.usage.gap_filling import LOOK_BACK_DAYS
+from rating.usage.meter_days import CONFIRMED, EMPTY, MeterDay, Series
 from store import days, marks, meters
 from store.database import Db, columns, named_queries
 from store.marks import Mark

@@ -4,9 +4,9 @@ from collections.abc import AsyncIterator, Callable, Mapping
 from datetime import date
 from typing import TypeVar
 
-from rating.prices import PriceBook, Reference
-from rating.reach import reach
-from rating.site import DaysNotLoaded, Site
+from rating.corrections.rating_window import reach
+from rating.tariffs.price_book import PriceBook, Reference
+from rating.usage.site_history import DaysNotLoaded, Site
 from store import days, facts, meters
 from store.database import Db
 

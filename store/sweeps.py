@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
-from rating.influence import EVERY_DAY
+from rating.corrections.first_day_reached import EVERY_DAY
 from store import marks, meters
 from store.database import Db, Lock, lock, named_queries
 from store.marks import DatedCause, Mark

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.servers import available_servers, isolated
+from tests.support.servers import available_servers, isolated
 
 
 @pytest.fixture(scope="session")

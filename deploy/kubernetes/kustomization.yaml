@@ -9,7 +9,7 @@ resources:
 images:
   - name: kenshin
     newName: registry.example.com/kenshin
-    newTag: 0.1.0
+    newTag: 0.2.0
 configMapGenerator:
   # Its name follows its content, so a change restarts the pods.
   - name: kenshin-settings

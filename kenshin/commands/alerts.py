@@ -3,10 +3,10 @@ from typing import Annotated
 
 import typer
 
-from kenshin.filters import ContractOption, SupplyPointOption
-from kenshin.output import JsonFlag, print_json_lines
-from kenshin.querying import streamed
+from kenshin.clients.postgres import streamed
 from kenshin.settings import Settings
+from kenshin.terminal.filters import ContractOption, SupplyPointOption
+from kenshin.terminal.output import JsonFlag, print_json_lines
 from kenshin.views.alerts import print_alerts
 from store import alerts
 

@@ -8,10 +8,10 @@ from typing import Annotated
 import msgspec
 import typer
 
-from kenshin.output import JsonFlag, print_json_lines, print_table
-from rating.capacity import Capacity, EquipmentList, SizeUnit, from_breaker, from_equipment
+from kenshin.terminal.output import JsonFlag, print_json_lines, print_table
 from rating.errors import KenshinError, Refused
 from rating.events import Breaker, Wiring
+from rating.sizing.capacity import Capacity, EquipmentList, SizeUnit, from_breaker, from_equipment
 from schemas.fields import check_fields
 
 

@@ -3,10 +3,10 @@ from typing import Annotated
 
 import typer
 
-from kenshin.filters import ContractOption, MonthOption, SupplyPointOption
-from kenshin.output import CsvFlag, JsonFlag
-from kenshin.querying import streamed
+from kenshin.clients.postgres import streamed
 from kenshin.settings import Settings
+from kenshin.terminal.filters import ContractOption, MonthOption, SupplyPointOption
+from kenshin.terminal.output import CsvFlag, JsonFlag
 from kenshin.views.charges import print_charges
 from store import charges
 

@@ -9,13 +9,13 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from kenshin import agreeing
-from kenshin.filters import ContractOption, MonthOption
-from kenshin.output import JsonFlag, counted, note, print_json_lines
-from kenshin.querying import streamed
+from kenshin.clients.postgres import streamed
 from kenshin.settings import Settings
+from kenshin.tasks import agreeing
+from kenshin.terminal.filters import ContractOption, MonthOption
+from kenshin.terminal.output import JsonFlag, counted, note, print_json_lines
 from kenshin.views.closings import print_closing, print_closings
-from rating.closing import Closing, Request
+from rating.advice.closing import Closing, Request
 from rating.errors import KenshinError
 from rating.events import AgreedMethod, UsageAgreed
 from rating.timeline import JST

@@ -12,19 +12,19 @@ from typing import Annotated
 
 import typer
 
-from kenshin.file_options import takes_read_options
-from kenshin.one_site import SiteAndPrices, in_portfolio, in_store
-from kenshin.output import JsonFlag, print_json_lines, print_table
-from kenshin.querying import snapshot
-from kenshin.reading import read_portfolio
+from kenshin.clients.postgres import snapshot
 from kenshin.settings import Settings
+from kenshin.tasks.one_site import SiteAndPrices, in_portfolio, in_store
+from kenshin.tasks.reading import read_portfolio
+from kenshin.terminal.file_options import takes_read_options
+from kenshin.terminal.output import JsonFlag, print_json_lines, print_table
 from producers.files.options import ReadOptions
-from rating.comparison import Alternative, BookOfOneDay, Comparison, compare
+from rating.advice.comparison import Alternative, BookOfOneDay, Comparison, compare
 from rating.errors import KenshinError
 from rating.events import PriceFact
-from rating.ledger import Ledger
-from rating.prices import PriceBook
-from rating.site import Portfolio
+from rating.tariffs.price_book import PriceBook
+from rating.usage.metered_site import Ledger
+from rating.usage.site_history import Portfolio
 from schemas.reference import load_reference
 
 _FILES_HELP = "A contract with its usage and prices; or prices alone, to try on a contract in the database."

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 from msgspec import structs
 
-from kenshin.output import JsonFlag, print_json_lines, print_pages
-from kenshin.querying import connected, streamed
+from kenshin.clients.postgres import connected, streamed
 from kenshin.settings import Settings
+from kenshin.terminal.output import JsonFlag, print_json_lines, print_pages
 from rating.errors import KenshinError
 from rating.timeline import JST
 from store import dead_letters
@@ -171,7 +171,7 @@ async def _dismiss(settings: Settings, ids: list[int] | None, reason: str | None
 
 
 async def _replay(settings: Settings, ids: list[int] | None, reason: str | None, wait: bool) -> None:
-    from kenshin.publishing import publisher  # aiokafka is slow to import
+    from kenshin.tasks.publishing import publisher  # aiokafka is slow to import
 
     count, too_large = 0, set[int]()
     async with connected(settings) as db, publisher(settings, db) as out:

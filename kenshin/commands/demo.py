@@ -7,12 +7,13 @@ from typing import Annotated
 import typer
 from msgspec import structs
 
-from kenshin import logs, worker
+from kenshin import logs
 from kenshin.demo.tour import Tour
 from kenshin.local.extra import require_extra
 from kenshin.local.stack import LocalStack
+from kenshin.service import worker
+from kenshin.service.signals import stop_on_signal
 from kenshin.settings import Settings
-from kenshin.signals import stop_on_signal
 
 
 def command(

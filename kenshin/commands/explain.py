@@ -9,22 +9,22 @@ from typing import Annotated, NamedTuple
 
 import typer
 
-from kenshin.file_options import takes_read_options
-from kenshin.filters import ContractOption, MonthOption
-from kenshin.one_site import SiteAndPrices, in_portfolio, in_store
-from kenshin.output import JsonFlag, print_json_lines
-from kenshin.querying import snapshot
-from kenshin.reading import read_portfolio
+from kenshin.clients.postgres import snapshot
 from kenshin.settings import Settings
+from kenshin.tasks.one_site import SiteAndPrices, in_portfolio, in_store
+from kenshin.tasks.reading import read_portfolio
+from kenshin.terminal.file_options import takes_read_options
+from kenshin.terminal.filters import ContractOption, MonthOption
+from kenshin.terminal.output import JsonFlag, print_json_lines
 from kenshin.views.explanation import Language, print_explanation
 from producers.files.options import ReadOptions
+from rating.advice.explanation import Subject, choose, explain
+from rating.corrections.revisions import first_revision
 from rating.engine import rate_site
 from rating.errors import KenshinError
-from rating.explanation import Subject, choose, explain
-from rating.prices import PriceBook, Reference
 from rating.results import Revision
-from rating.revisions import first_revision
-from rating.site import Portfolio
+from rating.tariffs.price_book import PriceBook, Reference
+from rating.usage.site_history import Portfolio
 from schemas.reference import load_reference
 from store import charges
 

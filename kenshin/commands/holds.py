@@ -5,14 +5,14 @@ from typing import Annotated, get_args
 
 import typer
 
-from kenshin.filters import ContractOption, MonthOption, SupplyPointOption
-from kenshin.output import CsvFlag, JsonFlag, one_format
-from kenshin.querying import streamed, supply_point_of
+from kenshin.clients.postgres import streamed, supply_point_of
 from kenshin.settings import Settings
+from kenshin.terminal.filters import ContractOption, MonthOption, SupplyPointOption
+from kenshin.terminal.output import CsvFlag, JsonFlag, one_format
 from kenshin.views.charges import print_holds
 from rating.errors import KenshinError
 from rating.events import AccountCharge, ContractFact, Payment
-from rating.held import Reason
+from rating.hold_reasons import Reason
 from rating.results import Hold
 from store import facts, worklists
 from store.database import Db

@@ -2,11 +2,11 @@ import asyncio
 
 import asyncpg
 
-from kenshin import kafka
+from kenshin.clients import kafka
+from kenshin.clients.postgres import connected_unchecked
+from kenshin.clients.topic_setup import binding_of, ensure_topics
 from kenshin.logs import quieten_libraries
-from kenshin.querying import connected_unchecked
 from kenshin.settings import Settings
-from kenshin.topic_setup import binding_of, ensure_topics
 from rating.errors import KenshinError
 from store import binding, migrate
 

@@ -4,10 +4,10 @@ from typing import Annotated
 import typer
 from msgspec import structs
 
+from kenshin.clients.postgres import connected
 from kenshin.logs import quieten_libraries
-from kenshin.output import JsonFlag, counted, note, print_json_lines, print_table
-from kenshin.querying import connected
 from kenshin.settings import Settings
+from kenshin.terminal.output import JsonFlag, counted, note, print_json_lines, print_table
 from rating.errors import KenshinError
 from schemas.topics import CHARGES
 from store import binding, overview, positions
@@ -70,7 +70,10 @@ async def _acknowledge(settings: Settings, gap_id: int) -> None:
 
 
 async def _rebind(settings: Settings) -> None:
-    from kenshin import kafka, topic_setup  # aiokafka is slow to import
+    from kenshin.clients import (
+        kafka,  # aiokafka is slow to import
+        topic_setup,  # aiokafka is slow to import
+    )
 
     quieten_libraries()
     async with connected(settings) as db, kafka.admin_client(settings) as admin:

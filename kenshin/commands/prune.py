@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from kenshin.output import counted
-from kenshin.querying import connected, steps_of_supply_points
+from kenshin.clients.postgres import connected, steps_of_supply_points
 from kenshin.settings import Settings
+from kenshin.terminal.output import counted
 from rating.timeline import japan_date
 from store import pruning
 

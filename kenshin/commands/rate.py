@@ -5,20 +5,20 @@ from typing import Annotated
 
 import typer
 
-from kenshin.file_options import DryRunFlag, Files, takes_read_options
-from kenshin.output import CsvFlag, JsonFlag, note, one_format, print_json_lines
-from kenshin.reading import read_events
 from kenshin.settings import Settings
+from kenshin.tasks.reading import read_events
+from kenshin.terminal.file_options import DryRunFlag, Files, takes_read_options
+from kenshin.terminal.output import CsvFlag, JsonFlag, note, one_format, print_json_lines
 from kenshin.views.charges import print_charges
 from kenshin.views.summaries import print_summaries
 from producers.files.options import ReadOptions
 from producers.files.summary import Summary
+from rating.corrections.revisions import first_revision
 from rating.engine import Rating, rate_site
 from rating.events import Contract
-from rating.prices import PriceBook
 from rating.results import Charge
-from rating.revisions import first_revision
-from rating.site import Portfolio, Site, gather
+from rating.tariffs.price_book import PriceBook
+from rating.usage.site_history import Portfolio, Site, gather
 from schemas.reference import load_reference
 
 

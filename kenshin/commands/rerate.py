@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
-from kenshin.filters import ContractOption, SupplyPointOption
-from kenshin.querying import chosen_supply_point, connected, steps_of_supply_points
+from kenshin.clients.postgres import chosen_supply_point, connected, steps_of_supply_points
 from kenshin.settings import Settings
+from kenshin.terminal.filters import ContractOption, SupplyPointOption
+from rating.corrections.first_day_reached import EVERY_DAY
 from rating.errors import KenshinError
 from rating.events import PriceList
-from rating.influence import EVERY_DAY
 from rating.results import Cause
 from store import audit, facts, marks, meters, sweeps
 from store.database import Db, Lock, lock

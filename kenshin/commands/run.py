@@ -2,10 +2,11 @@ from contextlib import ExitStack
 
 import structlog
 
-from kenshin import health, logs
+from kenshin import logs
+from kenshin.service import health
+from kenshin.service.signals import stop_on_signal
+from kenshin.service.worker import Worker
 from kenshin.settings import Settings
-from kenshin.signals import stop_on_signal
-from kenshin.worker import Worker
 
 log = structlog.get_logger()
 

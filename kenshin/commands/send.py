@@ -10,10 +10,10 @@ from typing import Annotated
 
 import typer
 
-from kenshin.file_options import FILES_HELP, DryRunFlag, takes_read_options
-from kenshin.output import JsonFlag, counted, note, print_json_lines
-from kenshin.reading import read_events
 from kenshin.settings import Settings
+from kenshin.tasks.reading import read_events
+from kenshin.terminal.file_options import FILES_HELP, DryRunFlag, takes_read_options
+from kenshin.terminal.output import JsonFlag, counted, note, print_json_lines
 from kenshin.views.progress import ProgressLine
 from kenshin.views.summaries import print_summaries
 from producers.files.options import ReadOptions
@@ -72,7 +72,7 @@ def _require_servers(settings: Settings, wait: bool) -> None:
 
 def _watch(settings: Settings, folder: Path, options: ReadOptions, settle: float, wait: bool) -> None:
     from kenshin import logs
-    from kenshin.signals import stop_on_signal
+    from kenshin.service.signals import stop_on_signal
     from producers.watch import Stopped, Watcher, log
 
     async def send_unless_stopped(events: Spool) -> None:
@@ -93,7 +93,7 @@ def _watch(settings: Settings, folder: Path, options: ReadOptions, settle: float
 
 
 async def _send(settings: Settings, events: Iterable[Event], wait: bool) -> list[DeadLetter]:
-    from kenshin.publishing import publisher
+    from kenshin.tasks.publishing import publisher
 
     async with publisher(settings) as sender:
         await sender.publish(events)

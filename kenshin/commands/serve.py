@@ -5,8 +5,8 @@ import typer
 from msgspec import structs
 
 from kenshin import logs
+from kenshin.service.signals import stop_on_signal
 from kenshin.settings import Settings
-from kenshin.signals import stop_on_signal
 
 
 def command(

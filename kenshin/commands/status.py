@@ -8,13 +8,13 @@ import typer
 from msgspec import Struct
 
 from consumers.kafka import REQUEST_SECONDS
-from kenshin import kafka
-from kenshin.kafka_errors import explain
+from kenshin.clients import kafka
+from kenshin.clients.kafka_errors import explain
+from kenshin.clients.postgres import connected
+from kenshin.clients.topic_setup import binding_of, missing_topics
 from kenshin.logs import quieten_libraries
-from kenshin.output import JsonFlag, counted, print_json_lines, print_table
-from kenshin.querying import connected
 from kenshin.settings import Settings
-from kenshin.topic_setup import binding_of, missing_topics
+from kenshin.terminal.output import JsonFlag, counted, print_json_lines, print_table
 from rating.errors import KenshinError, Refused
 from schemas.framing import confluent_prefix
 from schemas.registry import Registry

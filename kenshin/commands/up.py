@@ -9,11 +9,12 @@ from typing import Annotated
 import typer
 from msgspec import structs
 
-from kenshin import logs, worker
+from kenshin import logs
 from kenshin.console import server
 from kenshin.local.stack import LocalStack
+from kenshin.service import worker
+from kenshin.service.signals import stop_on_signal
 from kenshin.settings import Settings, variable
-from kenshin.signals import stop_on_signal
 
 DataOption = Annotated[Path, typer.Option(help="The folder for the servers' data, which outlives a restart.")]
 

@@ -3,14 +3,14 @@
 from collections.abc import AsyncIterator, Iterable, Mapping
 from functools import partial
 
-from kenshin.filters import ContractOption, SupplyPointOption
-from kenshin.output import JsonFlag, print_json_lines, print_pages
-from kenshin.querying import streamed, supply_point_of
+from kenshin.clients.postgres import streamed, supply_point_of
 from kenshin.settings import Settings
-from rating.estimate import Estimator, Progress
-from rating.ledger import Ledger
-from rating.prices import PriceBook, Reference
-from rating.site import Site
+from kenshin.terminal.filters import ContractOption, SupplyPointOption
+from kenshin.terminal.output import JsonFlag, print_json_lines, print_pages
+from rating.alerts.estimate import Estimator, Progress
+from rating.tariffs.price_book import PriceBook, Reference
+from rating.usage.metered_site import Ledger
+from rating.usage.site_history import Site
 from schemas.reference import load_reference
 from store import sites, worklists
 from store.database import Db

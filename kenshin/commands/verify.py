@@ -6,10 +6,10 @@ from msgspec import structs
 
 from consumers.verifying import BEYOND_RATING, Progress, differences
 from kenshin import logs
-from kenshin.filters import ContractOption, SupplyPointOption
-from kenshin.output import JsonFlag, counted, note, print_json_lines
-from kenshin.querying import chosen_supply_point, connected
+from kenshin.clients.postgres import chosen_supply_point, connected
 from kenshin.settings import Settings
+from kenshin.terminal.filters import ContractOption, SupplyPointOption
+from kenshin.terminal.output import JsonFlag, counted, note, print_json_lines
 from rating.errors import KenshinError
 from schemas.reference import load_reference
 

@@ -11,17 +11,17 @@ from msgspec import Struct, structs
 
 from kenshin.console.dossier import Dossier
 from kenshin.console.problems import bad_request
-from rating.bills import tariff_of
-from rating.conditions import required_size
-from rating.demand import ratchets
+from rating.billing.bills import tariff_of
+from rating.contracts.conditions import required_size
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import ONE_DAY, Span, days_between
 from rating.exact import plain
-from rating.gaps import LOOK_BACK_DAYS, Estimate, Method
-from rating.held import Held
-from rating.ledger import Ledger
-from rating.life import Life
-from rating.periods import ONE_DAY, Span, days_between
-from rating.slots import CONFIRMED, NO_VALUES
+from rating.hold_reasons import Held
 from rating.timeline import JST, SLOTS_PER_DAY, first_slot, midnight_of, slot_start
+from rating.usage.demand import ratchets
+from rating.usage.gap_filling import LOOK_BACK_DAYS, Estimate, Method
+from rating.usage.meter_days import CONFIRMED, NO_VALUES
+from rating.usage.metered_site import Ledger
 
 USUAL_DAYS = 7
 MOST_DAYS = 62

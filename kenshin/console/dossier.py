@@ -7,15 +7,15 @@ import structlog
 from msgspec import structs
 
 from kenshin.console.problems import not_found
-from rating.estimate import Estimator, Progress
+from rating.alerts.estimate import Estimator, Progress
+from rating.corrections.rating_window import reach
 from rating.events import SiteFact
-from rating.ledger import Ledger
-from rating.prices import PriceBook
-from rating.reach import reach
 from rating.results import Period
-from rating.site import DaysNotLoaded, Site
-from rating.slots import MeterDays
+from rating.tariffs.price_book import PriceBook
 from rating.timeline import SLOTS_PER_DAY, Month, day_number, slot_date
+from rating.usage.meter_days import MeterDays
+from rating.usage.metered_site import Ledger
+from rating.usage.site_history import DaysNotLoaded, Site
 from store import days, facts, meters, periods
 from store.database import Db
 from store.meters import Meter

@@ -7,7 +7,7 @@ from datetime import date, datetime
 from decimal import ROUND_HALF_UP, Decimal
 from importlib import resources
 
-from rating.periods import ONE_DAY
+from rating.contracts.periods import ONE_DAY
 from rating.timeline import JST, Month, month_start
 
 LANGUAGES = ("ja", "en")

@@ -18,7 +18,7 @@ from kenshin.console.problems import not_found
 from kenshin.console.rendering import render
 from kenshin.console.status import status
 from kenshin.console.supply_point import summarise
-from rating.periods import ONE_DAY
+from rating.contracts.periods import ONE_DAY
 from rating.results import Revision
 from rating.timeline import japan_date
 from store import browsing, overview

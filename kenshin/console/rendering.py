@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from kenshin.console import event_views, language
 from kenshin.console.language import TEXTS, Language
-from rating.periods import ONE_DAY
+from rating.contracts.periods import ONE_DAY
 
 COOKIE = "kenshin_lang"
 COOKIE_SECONDS = 365 * 24 * 3600

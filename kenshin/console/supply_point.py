@@ -8,15 +8,15 @@ from typing import Literal
 from msgspec import Struct
 
 from kenshin.console.dossier import Dossier
-from rating.conditions import size_on
-from rating.estimate import Progress
+from rating.alerts.estimate import Progress
+from rating.contracts.conditions import size_on
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import ONE_DAY
 from rating.exact import plain
-from rating.held import Held
-from rating.life import Life
-from rating.periods import ONE_DAY
-from rating.prices import PriceBook
+from rating.hold_reasons import Held
 from rating.results import Period
-from rating.terms import Area, area_of
+from rating.tariffs.price_book import PriceBook
+from rating.tariffs.terms import Area, area_of
 from rating.timeline import Month, add_months, slot_start
 
 OPEN_PERIODS = 2

@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from rating.events import Event, Quality, Readings
-from rating.prices import Reference
+from rating.tariffs.price_book import Reference
 from rating.timeline import (
     SLOTS_PER_DAY,
     add_months,

@@ -8,10 +8,10 @@ from datetime import UTC, datetime
 from msgspec import structs
 
 from consumers.kafka import LogReader
-from kenshin import kafka
+from kenshin.clients import kafka
 from kenshin.demo.portfolio import CUSTOMERS, Portfolio
-from kenshin.publishing import Publisher, publisher
 from kenshin.settings import Settings
+from kenshin.tasks.publishing import Publisher, publisher
 from kenshin.views.alerts import print_alerts
 from kenshin.views.charges import print_charges
 from rating.errors import KenshinError

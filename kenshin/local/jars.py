@@ -16,8 +16,8 @@ from threading import Thread
 from typing import NamedTuple
 
 from kenshin.local.files import lock
-from kenshin.output import note
 from kenshin.settings import Settings
+from kenshin.terminal.output import note
 from rating.errors import KenshinError
 
 LOCK_FILE = Path(__file__).with_name("kafka.lock")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from kenshin.output import print_table
+from kenshin.terminal.output import print_table
 from rating.results import Alert
 from rating.timeline import JST
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from kenshin.output import one_format, print_json_lines, print_table
+from kenshin.terminal.output import one_format, print_json_lines, print_table
 from kenshin.views.excel import print_csv
 from rating.results import Hold, Revision
 

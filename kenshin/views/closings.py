@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 
-from kenshin.output import pages, print_table
+from kenshin.terminal.output import pages, print_table
 from kenshin.views.charges import print_charges
 from kenshin.views.explanation_words import ENGLISH
-from rating.closing import Closing
+from rating.advice.closing import Closing
+from rating.corrections.revisions import first_revision
 from rating.results import Charge
-from rating.revisions import first_revision
-from rating.sources import Origin
+from rating.usage.value_origins import Origin
 
 _ESTIMATES: tuple[Origin, ...] = ("provisional", "interpolated", "like_days", "agreed")
 _HEADINGS = ["Contract", "Slots estimated>", "Provisional kWh>", "Interpolated>", "Like days>", "Agreed>"]

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Literal
 
-from kenshin.output import print_table
+from kenshin.terminal.output import print_table
 from kenshin.views.explanation_words import ENGLISH, JAPANESE
-from rating.amendments import Amendment, LineChange
-from rating.evidence import EventUsed
-from rating.explanation import Explanation
-from rating.periods import ONE_DAY
+from rating.advice.evidence import EventUsed
+from rating.advice.explanation import Explanation
+from rating.advice.workings import Days, DemandWorkings, UsageWorkings
+from rating.contracts.periods import ONE_DAY
+from rating.corrections.amendments import Amendment, LineChange
 from rating.results import Hold, Line, Revision
 from rating.timeline import JST
-from rating.workings import Days, DemandWorkings, UsageWorkings
 
 Language = Literal["en", "ja"]
 

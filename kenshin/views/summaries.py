@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 
-from kenshin.output import note
+from kenshin.terminal.output import note
 from producers.files.summary import Summary
 from rating.timeline import JST
 

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from producers.files import records
+from producers.files.opening.source import Check, Source
+from producers.files.opening.text import find_encoding, open_text
 from producers.files.options import ReadOptions
-from producers.files.source import Check, Source
 from producers.files.summary import Summary
-from producers.files.text import find_encoding, open_text
 from rating.errors import KenshinError, Refused
 from rating.events import Event
 from rating.timeline import from_micros
@@ -86,7 +86,7 @@ def _rereadable(path: Path) -> Iterator[Path]:
 
 def _read(source: Source) -> Iterator[Event]:
     if _magic(source).startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        from producers.files.archives import read_archive
+        from producers.files.opening.archives import read_archive
 
         return read_archive(source, _read_text)
     return _read_text(source)
@@ -116,7 +116,7 @@ def _read_text(source: Source) -> Iterator[Event]:
     if head.startswith("{"):
         return records.read_json_lines(source, encoding)
     if head.startswith("<") and (suffix == ".xml" or _XML.match(head)):
-        from producers.files.occto import read_message
+        from producers.files.grid_messages.occto import read_message
 
         return read_message(source, encoding)
     from producers.files.tables import read_csv

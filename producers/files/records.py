@@ -7,8 +7,8 @@ from datetime import date, time
 from decimal import Decimal
 from typing import Any
 
-from producers.files.source import Mistake, Source
-from producers.files.text import lines, whole_text
+from producers.files.opening.source import Mistake, Source
+from producers.files.opening.text import lines, whole_text
 from rating.events import Event
 
 

@@ -6,8 +6,8 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from producers.files.sheets import place
-from producers.files.source import Mistake, Source
+from producers.files.opening.sheets import place
+from producers.files.opening.source import Mistake, Source
 from rating.errors import KenshinError
 from rating.events import Event, Quality
 from rating.timeline import SLOTS_PER_DAY, slot_start

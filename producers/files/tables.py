@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 
-from producers.files.facts import find_facts, read_facts
-from producers.files.long import LongTable, find_long
-from producers.files.meter_table import MeterTable
-from producers.files.sheets import Sheet, csv_sheet
+from producers.files.fact_tables.fact_rows import find_facts, read_facts
+from producers.files.meter_tables.long import LongTable, find_long
+from producers.files.meter_tables.meter_table import MeterTable
+from producers.files.meter_tables.transposed import TransposedTable, find_transposed
+from producers.files.meter_tables.wide import WideTable, find_wide
+from producers.files.opening.sheets import Sheet, csv_sheet
+from producers.files.opening.source import Mistake, Source
 from producers.files.sorter import Sorter
-from producers.files.source import Mistake, Source
-from producers.files.transposed import TransposedTable, find_transposed
-from producers.files.wide import WideTable, find_wide
 from rating.events import Event
 
 _NO_TABLE = (

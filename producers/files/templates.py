@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from producers.files.fact_columns import COLUMNS, EXAMPLE_POINT
+from producers.files.fact_tables.fact_columns import COLUMNS, EXAMPLE_POINT
 from rating.timeline import time_label
 
 Table = Literal["contracts", "payments", "outages", "readings"]

@@ -6,20 +6,20 @@ from datetime import datetime
 from fractions import Fraction
 from math import ceil, isqrt
 
+from rating.alerts.estimate import Estimator
 from rating.alerts.lookout import Finding, Lookout, Scope, Trips, figure
-from rating.bills import tariff_of
-from rating.conditions import required_size
-from rating.demand import is_small, ratchets, rules_of
-from rating.estimate import Estimator
+from rating.billing.bills import tariff_of
+from rating.billing.high_voltage import basic_items, excess_items
+from rating.billing.lines import percent, sum_of
+from rating.contracts.conditions import required_size
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import months_after
 from rating.exact import Exact, cut
-from rating.held import Held
-from rating.high_voltage import basic_items, excess_items
-from rating.ledger import Ledger
-from rating.life import Life
-from rating.lines import percent, sum_of
-from rating.periods import months_after
-from rating.slots import tally
+from rating.hold_reasons import Held
 from rating.timeline import first_slot, japan_date, slot_start
+from rating.usage.demand import is_small, ratchets, rules_of
+from rating.usage.meter_days import tally
+from rating.usage.metered_site import Ledger
 
 DEFAULT_DEMAND_PERCENT = 90
 CLEARLY_HIGHER = Fraction(105, 100)

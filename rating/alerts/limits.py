@@ -6,12 +6,12 @@ from fractions import Fraction
 from math import floor
 
 from rating.alerts.demand import POWER_FACTOR_MARGIN, watch_basic_charge
+from rating.alerts.estimate import Estimator
 from rating.alerts.lookout import Finding, Scope, Trips, figure
-from rating.estimate import Estimator
 from rating.exact import divide_rounded
-from rating.held import Held
-from rating.slots import NO_VALUES
+from rating.hold_reasons import Held
 from rating.timeline import day_number
+from rating.usage.meter_days import NO_VALUES
 
 FORECAST = "forecast_over_limit"
 

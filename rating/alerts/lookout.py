@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from rating.alerts.tripwires import AlertPolicy
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import Span
 from rating.exact import Exact, plain, text
-from rating.life import Life
-from rating.periods import Span
 from rating.results import Alert, stable_id
-from rating.site import Site
-from rating.slots import last_slot
 from rating.timeline import Month, day_number, slot_at, slot_start
-from rating.watch import AlertPolicy
+from rating.usage.meter_days import last_slot
+from rating.usage.site_history import Site
 
 
 class Moment(NamedTuple):

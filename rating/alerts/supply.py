@@ -4,16 +4,16 @@ from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
 from fractions import Fraction
 
+from rating.alerts.estimate import Estimator
 from rating.alerts.lookout import Finding, Lookout, Scope, Trips, figure
 from rating.alerts.windows import Window
-from rating.estimate import Estimator
+from rating.contracts.contract_life import Life
 from rating.events import SupplyResumed
 from rating.exact import text
-from rating.ledger import Ledger
-from rating.life import Life
 from rating.results import Period
-from rating.slots import last_slot, tally
 from rating.timeline import SLOTS_PER_DAY, day_date, first_slot, japan_date, midnight_of, slot_start
+from rating.usage.meter_days import last_slot, tally
+from rating.usage.metered_site import Ledger
 
 OVERDUE_NEWS_FOR = timedelta(days=31)
 """A period that fell overdue longer ago than this is history. Its hold still shows it."""

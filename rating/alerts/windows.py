@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
-from rating.ledger import Ledger
-from rating.life import Life
-from rating.periods import ONE_DAY, Span
+from rating.alerts.tripwires import END_OF_TIME
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import ONE_DAY, Span
 from rating.results import Period
-from rating.slots import last_slot
 from rating.timeline import SLOTS_PER_DAY, day_number, first_slot, japan_date, slot_date
-from rating.watch import END_OF_TIME
+from rating.usage.meter_days import last_slot
+from rating.usage.metered_site import Ledger
 
 
 class Window(NamedTuple):

@@ -7,7 +7,7 @@ import msgspec
 import pytest
 
 from rating.events import Event
-from tests.builders import rate
+from tests.support.builders import rate
 
 CASES = sorted(path.parent for path in Path(__file__).parent.glob("*/expected.json"))
 

@@ -15,9 +15,9 @@ import yaml
 
 from consumers import metrics
 from kenshin.cli import COMMANDS
+from kenshin.clients.kafka import client_options
 from kenshin.console.app import probes
-from kenshin.health import Health
-from kenshin.kafka import client_options
+from kenshin.service.health import Health
 from kenshin.settings import Settings, unknown_variables
 
 ROOT = Path(__file__).parents[2]

@@ -9,18 +9,18 @@ from aiokafka.admin import RecordsToDelete
 from aiokafka.errors import KafkaError
 
 from consumers.verifying import Progress, differences
-from kenshin import kafka
+from kenshin.clients import kafka
+from kenshin.clients.postgres import connected
+from kenshin.clients.topic_setup import ensure_topics
 from kenshin.local.extra import NEWEST_POSTGRES, postgres_bin
-from kenshin.publishing import publisher
-from kenshin.querying import connected
-from kenshin.topic_setup import ensure_topics
+from kenshin.tasks.publishing import publisher
 from rating.errors import KenshinError
 from schemas.topics import INPUTS
 from store import positions
 from store.database import Lock, lock
-from tests.builders import reference
-from tests.servers import eventually
-from tests.service import Service
+from tests.support.builders import reference
+from tests.support.servers import eventually
+from tests.support.service import Service
 
 
 class Client(Service):

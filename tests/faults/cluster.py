@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 
 from kenshin.local.kafka import KafkaServer
 from kenshin.local.ports import HOST, choose_ports
-from tests.servers import machine_settings
+from tests.support.servers import machine_settings
 
 NODES = (1, 2, 3)
 LISTENERS = ("PLAINTEXT", "CONTROLLER")

@@ -1,7 +1,7 @@
 import pytest
 
 from kenshin.local.stack import LocalStack
-from tests.servers import Servers, isolated, machine_settings
+from tests.support.servers import Servers, isolated, machine_settings
 
 
 @pytest.fixture(scope="session")

@@ -8,11 +8,11 @@ from functools import partial
 import psutil
 from aiokafka.errors import CommitFailedError
 
-from kenshin import kafka
+from kenshin.clients import kafka
 from schemas.topics import INPUTS
 from tests.faults.trial import BRISK
 from tests.faults.workers import PATIENCE
-from tests.servers import eventually
+from tests.support.servers import eventually
 
 STEPS = {
     "ingest": ["fetched", "written", "committed", "offsets-committed"],

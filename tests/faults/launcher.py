@@ -11,7 +11,8 @@ import sys
 from pathlib import Path
 
 from consumers import feed, ingest, rater, recovery, settling
-from kenshin import cli, worker
+from kenshin import cli
+from kenshin.service import worker
 from producers import relay, sending
 from store import outbox
 

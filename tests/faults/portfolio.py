@@ -4,7 +4,7 @@ from datetime import date, datetime, timedelta
 from itertools import count
 from random import Random
 
-from tests import builders as b
+from tests.support import builders as b
 
 LOW_SITES, HIGH_SITES = 12, 4
 BILLED_DAYS = 61

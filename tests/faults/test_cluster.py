@@ -7,11 +7,11 @@ import signal
 
 import pytest
 
-from kenshin import kafka
+from kenshin.clients import kafka
 from tests.faults.cluster import NODES, cluster_in
 from tests.faults.trial import trial_on
 from tests.faults.workers import PATIENCE
-from tests.servers import Servers, eventually, isolated
+from tests.support.servers import Servers, eventually, isolated
 
 # aiokafka leaves a socket open when a client, here the load's, is stopped while a broker is away.
 pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::ResourceWarning")]

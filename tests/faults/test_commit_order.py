@@ -6,12 +6,12 @@ import pytest
 from msgspec import structs
 
 from schemas.topics import CHARGES
-from tests import builders as b
 from tests.faults import launcher
 from tests.faults.client import Client
 from tests.faults.trial import BRISK, trial_on
 from tests.faults.workers import PATIENCE, workers_for
-from tests.servers import eventually
+from tests.support import builders as b
+from tests.support.servers import eventually
 
 NEXT_SLOT = b.readings("2026-06-10", [700])
 # 372 kWh: 900 + 120 × 20 + 180 × 25 + 72 × 30 = 9,960, and a levy of 372 × 4.18 = 1,554.96.

@@ -10,18 +10,19 @@ from msgspec import structs
 
 from consumers.feed import Feed
 from consumers.kafka import Prefix
-from kenshin import kafka, worker
-from kenshin.topic_setup import ensure_topics
+from kenshin.clients import kafka
+from kenshin.clients.topic_setup import ensure_topics
+from kenshin.service import worker
 from producers.relay import Relay
 from producers.sending import Sender
 from rating.results import Hold
 from schemas.codec import Codec, encode
 from schemas.topics import DEAD_LETTERS, HOLDS, READINGS
 from store import database, migrate, outbox
-from tests import builders as b
 from tests.faults.client import Client
-from tests.operating import point
-from tests.servers import eventually
+from tests.support import builders as b
+from tests.support.operating import point
+from tests.support.servers import eventually
 
 # Places in a record batch. The checksum covers them all.
 LAST_OFFSET_DELTA, RECORD_COUNT, FIRST_RECORD = 23, 57, 61

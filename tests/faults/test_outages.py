@@ -9,12 +9,12 @@ import pytest
 from msgspec import structs
 
 from schemas.topics import CHARGES, DEAD_LETTERS, HOLDS
-from tests import builders as b
 from tests.faults import launcher
 from tests.faults.client import Client
 from tests.faults.workers import PATIENCE, workers_for
-from tests.servers import eventually
-from tests.service import rated_offline, standing_of
+from tests.support import builders as b
+from tests.support.servers import eventually
+from tests.support.service import rated_offline, standing_of
 
 OTHER_POINT = "0300000000000000000002"
 EVENTS = [

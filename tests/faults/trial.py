@@ -9,7 +9,7 @@ import msgspec
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
-from kenshin.publishing import publisher
+from kenshin.tasks.publishing import publisher
 from rating.errors import KenshinError
 from schemas.codec import decode_output
 from schemas.topics import ALERTS, CHARGES, DEAD_LETTERS, HOLDS, OUTPUTS, READINGS
@@ -17,8 +17,8 @@ from tests.faults.client import Client
 from tests.faults.portfolio import Portfolio
 from tests.faults.proxy import Proxy
 from tests.faults.workers import PATIENCE, workers_for
-from tests.servers import eventually
-from tests.service import rated_offline, read_between, standing_of
+from tests.support.servers import eventually
+from tests.support.service import rated_offline, read_between, standing_of
 
 BRISK = {"session_timeout_seconds": 2, "database_timeout_seconds": 6, "batch_size": 200, "partitions": 3}
 BURST, BURST_SECONDS, BAD_EVERY = 3, 0.1, 10

@@ -11,7 +11,7 @@ from itertools import count
 
 from kenshin.local.undertaker import Undertaker
 from tests.faults import launcher
-from tests.servers import environment_of, eventually
+from tests.support.servers import environment_of, eventually
 
 PATIENCE = 120
 

@@ -5,13 +5,13 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from msgspec import structs
 
-from kenshin import kafka
-from kenshin.publishing import publisher
+from kenshin.clients import kafka
+from kenshin.tasks.publishing import publisher
 from rating.timeline import japan_date, slot_at, slot_start
 from schemas.topics import ALERTS
-from tests import builders as b
-from tests.servers import eventually
-from tests.service import running
+from tests.support import builders as b
+from tests.support.servers import eventually
+from tests.support.service import running
 
 NOW = datetime.now(UTC)
 PRESENT = slot_at(NOW)

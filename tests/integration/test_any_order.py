@@ -15,20 +15,20 @@ from consumers import ingest, verifying
 from consumers.batch import Batch
 from consumers.prices import Prices
 from consumers.rater import Rater
+from rating.alerts.tripwires import AlertPolicy
 from rating.engine import rate_site
-from rating.prices import PriceBook
-from rating.site import gather
-from rating.slots import Run
+from rating.tariffs.price_book import PriceBook
 from rating.timeline import first_slot, japan_date, slot_start
-from rating.watch import AlertPolicy
+from rating.usage.meter_days import Run
+from rating.usage.site_history import gather
 from schemas.codec import Codec, decode_output, encode
 from schemas.topics import CHARGES, HOLDS
 from store import database, holds, migrate
-from tests import builders as b
-from tests.far_reaching import FAR_REACHING
-from tests.scenarios import ELSEWHERE, Scenario
-from tests.servers import isolated
-from tests.service import rated_offline, running, standing_of
+from tests.support import builders as b
+from tests.support.far_reaching import FAR_REACHING
+from tests.support.scenarios import ELSEWHERE, Scenario
+from tests.support.servers import isolated
+from tests.support.service import rated_offline, running, standing_of
 
 EXAMPLES = int(os.environ.get("KENSHIN_TEST_EXAMPLES", "60"))
 SEED = int(os.environ.get("KENSHIN_TEST_SEED", "20260210"))

@@ -5,13 +5,13 @@ import asyncio
 import pytest
 from msgspec import structs
 
-from kenshin import worker
+from kenshin.service import worker
 from schemas.codec import encode
 from schemas.topics import ALERTS, CHARGES, HOLDS, RETAIL
-from tests import builders as b
 from tests.faults.client import Client
-from tests.servers import eventually
-from tests.service import rated_offline, running, standing_of
+from tests.support import builders as b
+from tests.support.servers import eventually
+from tests.support.service import rated_offline, running, standing_of
 
 OTHER = {"supply_point": "0300000000000000000002"}
 BEFORE = [b.low_prices(), b.low_contract(alerts={"kwh": ["1"]}), b.flat_readings("2026-05-10", "2026-06-10", 250)]

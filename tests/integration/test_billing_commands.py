@@ -14,9 +14,9 @@ import pytest
 from kenshin import cli
 from rating.timeline import add_months, japan_date, month_of
 from schemas.topics import INPUTS
-from tests import builders as b
-from tests.servers import environment_of, isolated
-from tests.service import running
+from tests.support import builders as b
+from tests.support.servers import environment_of, isolated
+from tests.support.service import running
 
 NUMBERS = itertools.count(1)
 PRICES = [b.low_prices(), b.high_prices(), b.low_prices(plan="waits", fuel="published")]
@@ -182,7 +182,7 @@ def test_close_leaves_days_that_were_agreed_while_it_asked(service, kenshin, mon
 
 
 def test_close_does_a_whole_month_in_steps_and_says_what_it_leaves(service, kenshin, monkeypatch):
-    monkeypatch.setattr("kenshin.agreeing.STEP", 2)
+    monkeypatch.setattr("kenshin.tasks.agreeing.STEP", 2)
     gaps = [Customer(service, start="2024-05-10") for _ in range(3)]
     whole, waiting = Customer(service, start="2024-05-10"), Customer(service, start="2024-05-10", plan="waits")
     events = [one.days("2024-05-10", "2024-06-09") for one in (*gaps, waiting)] + [

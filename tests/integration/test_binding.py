@@ -3,13 +3,13 @@
 import pytest
 from msgspec import structs
 
-from kenshin import kafka
+from kenshin.clients import kafka
 from schemas.topics import CHARGES, READINGS
 from store.binding import OtherTopics
-from tests import builders as b
 from tests.faults.client import Client
-from tests.operating import JUNE_YEN, contract, json_lines, june
-from tests.service import running, standing_of
+from tests.support import builders as b
+from tests.support.operating import JUNE_YEN, contract, json_lines, june
+from tests.support.service import running, standing_of
 
 EVENTS = [b.low_prices(), contract(1), june(1)]
 

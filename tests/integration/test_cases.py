@@ -12,8 +12,8 @@ import pytest
 
 from rating.events import Event, TaxRate
 from schemas.topics import CHARGES
-from tests.servers import isolated
-from tests.service import rated_offline, running, standing_of
+from tests.support.servers import isolated
+from tests.support.service import rated_offline, running, standing_of
 
 FOLDERS = sorted(path.parent for path in (Path(__file__).parents[1] / "cases").glob("*/expected.json"))
 NAMES = ("contract_id", "continues", "plan", "payment_id", "request_id")

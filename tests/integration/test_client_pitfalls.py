@@ -16,18 +16,18 @@ from consumers.feed import CHUNK, Feed
 from consumers.kafka import Prefix
 from consumers.rater import Rater
 from consumers.standstill import Standstill
-from kenshin import kafka
-from kenshin.topic_setup import ensure_topics
+from kenshin.clients import kafka
+from kenshin.clients.topic_setup import ensure_topics
 from producers.relay import Relay
 from rating.errors import KenshinError
 from rating.results import Hold
 from schemas.codec import Codec, encode
 from schemas.topics import CHARGES, HOLDS, READINGS
 from store import database, migrate, outbox
-from tests import builders as b
 from tests.faults.client import Client
-from tests.servers import eventually
-from tests.service import running
+from tests.support import builders as b
+from tests.support.servers import eventually
+from tests.support.service import running
 
 
 @pytest.fixture
@@ -140,7 +140,7 @@ async def test_a_consumer_that_stops_fetching_without_an_error_is_replaced(setti
 
     read = b.meter_read("2026-06", "2026-06-10", kwh="372")
     monkeypatch.setattr(Fetcher, "__init__", noted)
-    monkeypatch.setattr("kenshin.wiring.Standstill", lambda _: Standstill(1))
+    monkeypatch.setattr("kenshin.service.wiring.Standstill", lambda _: Standstill(1))
     with capture_logs() as logged, running(settings) as service:
         for loop, fetcher in fetchers:
             loop.call_soon_threadsafe(fetcher.error_future.cancel)

@@ -9,14 +9,14 @@ from urllib.parse import urlsplit
 import pytest
 from msgspec import structs
 
-from kenshin import kafka
-from kenshin.querying import connected, connected_unchecked, snapshot, streamed
+from kenshin.clients import kafka
+from kenshin.clients.postgres import connected, connected_unchecked, snapshot, streamed
+from kenshin.clients.topic_setup import ensure_topics
 from kenshin.settings import Settings
-from kenshin.topic_setup import ensure_topics
 from rating.errors import KenshinError
 from schemas.topics import READINGS
 from store import migrate
-from tests.operating import kenshin
+from tests.support.operating import kenshin
 
 COMMANDS = ["charges", "verify", "rerate --all", "prune", "migrate", "dead-letters replay --all"]
 
@@ -136,7 +136,7 @@ async def test_a_database_that_falls_silent_in_a_transaction_does_not_hang_a_com
 
 async def test_a_broker_that_accepts_and_never_answers_does_not_hang_a_command(monkeypatch):
     monkeypatch.setattr(kafka, "REQUEST_SECONDS", 0.3)
-    monkeypatch.setattr("kenshin.kafka_errors.PROBE_SECONDS", 0.2)
+    monkeypatch.setattr("kenshin.clients.kafka_errors.PROBE_SECONDS", 0.2)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         settings = Settings(kafka=f"127.0.0.1:{silent.getsockname()[1]}")
         with pytest.raises(KenshinError, match="no answer in time"):
@@ -146,7 +146,7 @@ async def test_a_broker_that_accepts_and_never_answers_does_not_hang_a_command(m
 
 async def test_every_client_starts_from_a_broker_that_answers_though_a_silent_one_comes_first(settings, monkeypatch):
     monkeypatch.setattr("random.shuffle", lambda addresses: None)
-    monkeypatch.setattr("kenshin.kafka_errors.PROBE_SECONDS", 0.5)
+    monkeypatch.setattr("kenshin.clients.kafka_errors.PROBE_SECONDS", 0.5)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         both = structs.replace(settings, kafka=f"127.0.0.1:{silent.getsockname()[1]},{settings.kafka}")
         async with kafka.admin_client(both) as admin:

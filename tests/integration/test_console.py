@@ -13,15 +13,15 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from kenshin.console.server import in_background
+from rating.alerts.estimate import Estimator
 from rating.engine import rate_site
-from rating.estimate import Estimator
 from rating.results import charge_id
 from rating.timeline import add_months, slot_at
-from tests import builders as b
-from tests.builders import estimated_slots
-from tests.console_data import FACTORY, HOME, MARKUP, OFFICE, ORPHAN, SHOP, Portfolio, markup_events
-from tests.servers import isolated
-from tests.service import running
+from tests.support import builders as b
+from tests.support.builders import estimated_slots
+from tests.support.console_data import FACTORY, HOME, MARKUP, OFFICE, ORPHAN, SHOP, Portfolio, markup_events
+from tests.support.servers import isolated
+from tests.support.service import running
 
 PORTFOLIO = Portfolio()
 MARKED_UP = "0300111042850731650009"

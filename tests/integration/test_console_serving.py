@@ -12,12 +12,12 @@ from msgspec import structs
 
 from kenshin.console.database import Database
 from kenshin.console.server import in_background
-from rating.slots import CONFIRMED, MeterDay, Series
 from rating.timeline import day_number
+from rating.usage.meter_days import CONFIRMED, MeterDay, Series
 from store import database, days, facts, migrate, positions
-from tests import builders as b
-from tests.servers import environment_of, eventually
-from tests.service import KENSHIN
+from tests.support import builders as b
+from tests.support.servers import environment_of, eventually
+from tests.support.service import KENSHIN
 
 
 @pytest.fixture

@@ -11,16 +11,17 @@ from msgspec import structs
 from consumers import ingest, settling
 from consumers.feed import Feed
 from consumers.kafka import Prefix
-from kenshin import kafka, wiring
-from kenshin.querying import connected
+from kenshin.clients import kafka
+from kenshin.clients.postgres import connected
+from kenshin.service import wiring
 from schemas.codec import Codec, encode
 from schemas.topics import CHARGES, INPUTS, READINGS
 from store import database, migrate
-from tests import builders as b
 from tests.faults.client import Client
-from tests.operating import contract, june
-from tests.servers import eventually
-from tests.service import running
+from tests.support import builders as b
+from tests.support.operating import contract, june
+from tests.support.servers import eventually
+from tests.support.service import running
 
 SLOTS = [b.readings(f"2026-06-10T0{hour}:00", [10**hour], quality="provisional") for hour in range(3)]
 

@@ -14,14 +14,14 @@ from aiokafka import AIOKafkaProducer
 from msgspec import structs
 
 from kenshin.commands.dead_letters import REASONS
-from kenshin.publishing import publisher
+from kenshin.tasks.publishing import publisher
 from schemas import catalog
 from schemas.codec import encode
 from schemas.topics import DEAD_LETTERS, PRICES, READINGS, RETAIL
-from tests import builders as b
-from tests.operating import JUNE_YEN, contract, json_lines, june, point
-from tests.servers import environment_of, isolated
-from tests.service import KENSHIN, Service, running
+from tests.support import builders as b
+from tests.support.operating import JUNE_YEN, contract, json_lines, june, point
+from tests.support.servers import environment_of, isolated
+from tests.support.service import KENSHIN, Service, running
 
 JUNE_10 = 1_781_017_200_000_000
 """Midnight in Japan, in microseconds."""

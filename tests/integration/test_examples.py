@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from schemas.topics import CHARGES
-from tests.servers import environment_of
-from tests.service import running
+from tests.support.servers import environment_of
+from tests.support.service import running
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PORTFOLIO = sorted((EXAMPLES / "portfolio").iterdir())

@@ -9,13 +9,13 @@ import pytest
 from msgspec import structs
 from structlog.testing import capture_logs
 
-from kenshin import watchdog
+from kenshin.service import watchdog
 from store import database, meters, migrate, sessions
 from store.database import Lock
-from tests import builders as b
-from tests.operating import JUNE_YEN, contract, june
-from tests.servers import eventually, isolated
-from tests.service import running
+from tests.support import builders as b
+from tests.support.operating import JUNE_YEN, contract, june
+from tests.support.servers import eventually, isolated
+from tests.support.service import running
 
 AT_ONCE = timedelta(0)
 

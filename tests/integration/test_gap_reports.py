@@ -1,7 +1,7 @@
 import asyncio
 
 from store import database, migrate, positions
-from tests.servers import eventually
+from tests.support.servers import eventually
 
 PARTITION = "retail.events", 0
 

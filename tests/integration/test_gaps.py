@@ -7,13 +7,13 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 from msgspec import structs
 
-from kenshin import worker
+from kenshin.service import worker
 from schemas.codec import encode
 from schemas.topics import CHARGES, DEAD_LETTERS, HOLDS, READINGS
-from tests import builders as b
 from tests.faults.client import Client
-from tests.servers import eventually
-from tests.service import running
+from tests.support import builders as b
+from tests.support.servers import eventually
+from tests.support.service import running
 
 
 @pytest.fixture
@@ -78,7 +78,7 @@ async def test_a_new_installation_owes_nothing_for_records_that_expired_before_i
 async def test_a_topic_made_anew_under_a_worker_is_a_gap_and_is_then_read_from_its_beginning(
     client, settings, monkeypatch
 ):
-    monkeypatch.setattr("kenshin.kafka.METADATA_SECONDS", 1)
+    monkeypatch.setattr("kenshin.clients.kafka.METADATA_SECONDS", 1)
     with running(settings):
         await send(client, [0, 1, 2])
         await client.settle()

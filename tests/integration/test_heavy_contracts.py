@@ -8,15 +8,15 @@ from consumers import rater, settling
 from consumers.bounds import TooManyEvents, require_ratable
 from consumers.prices import Prices
 from consumers.rater import Rater
-from rating.influence import EVERY_DAY
-from rating.watch import AlertPolicy
+from rating.alerts.tripwires import AlertPolicy
+from rating.corrections.first_day_reached import EVERY_DAY
 from schemas import limits
 from schemas.topics import CHARGES, HOLDS
 from store import database, marks
 from store.marks import Mark
-from tests import builders as b
-from tests.operating import JUNE_YEN, contract, june, point
-from tests.service import running
+from tests.support import builders as b
+from tests.support.operating import JUNE_YEN, contract, june, point
+from tests.support.service import running
 
 
 def half_hour(number):

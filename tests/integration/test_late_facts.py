@@ -3,10 +3,10 @@
 import pytest
 
 from schemas.topics import CHARGES
-from tests import builders as b
-from tests.operating import JUNE_YEN, contract, june, point
-from tests.servers import isolated
-from tests.service import running, standing_of
+from tests.support import builders as b
+from tests.support.operating import JUNE_YEN, contract, june, point
+from tests.support.servers import isolated
+from tests.support.service import running, standing_of
 
 
 @pytest.fixture(scope="module")

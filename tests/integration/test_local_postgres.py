@@ -22,7 +22,7 @@ from kenshin.local.extra import postgres_bin
 from kenshin.local.postgres import PostgresServer
 from kenshin.local.unprivileged import Account
 from rating.errors import KenshinError
-from tests.servers import alive, eventually
+from tests.support.servers import alive, eventually
 
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root runs the server as another user")
 

@@ -18,7 +18,7 @@ from aiokafka.errors import TopicAuthorizationFailedError
 from kenshin.local.kafka import KafkaServer
 from kenshin.local.stack import LocalStack
 from rating.errors import KenshinError
-from tests.servers import alive, environment_of, eventually, machine_settings
+from tests.support.servers import alive, environment_of, eventually, machine_settings
 
 HOLDER = """
 import json, pathlib, signal, sys, time

@@ -14,8 +14,8 @@ import pytest
 import typer
 
 from kenshin import cli
-from tests.servers import environment_of
-from tests.service import running
+from tests.support.servers import environment_of
+from tests.support.service import running
 
 ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])

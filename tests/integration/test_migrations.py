@@ -9,14 +9,14 @@ import pytest
 
 from consumers.prices import Prices
 from consumers.rater import Rater
-from kenshin import worker
-from rating.influence import EVERY_DAY
+from kenshin.service import worker
+from rating.corrections.first_day_reached import EVERY_DAY
 from rating.results import Cause
 from schemas.codec import decode_output
 from store import database, dead_letters, migrate, outbox, sweeps
-from tests.builders import reference
 from tests.faults.client import Client
-from tests.servers import eventually
+from tests.support.builders import reference
+from tests.support.servers import eventually
 
 SHIPPED = migrate.migrations()
 NEWEST = max(SHIPPED)

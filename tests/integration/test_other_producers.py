@@ -15,14 +15,14 @@ from confluent_kafka.schema_registry.avro import AvroDeserializer, AvroSerialize
 from confluent_kafka.serialization import MessageField, SerializationContext
 from msgspec import structs
 
-from kenshin import worker
+from kenshin.service import worker
 from schemas import catalog
 from schemas.topics import CHARGES, DEAD_LETTERS, READINGS
-from tests import builders as b
-from tests.operating import JUNE_YEN, contract, json_lines, june, point
-from tests.registry import running_registry
-from tests.servers import eventually, isolated
-from tests.service import Service
+from tests.support import builders as b
+from tests.support.operating import JUNE_YEN, contract, json_lines, june, point
+from tests.support.registry import running_registry
+from tests.support.servers import eventually, isolated
+from tests.support.service import Service
 
 SCHEMA = catalog.current("readings").schema
 

@@ -4,8 +4,8 @@ import pytest
 
 from schemas.codec import encode
 from schemas.topics import CHARGES, DEAD_LETTERS, HOLDS, PRICES, READINGS
-from tests import builders as b
-from tests.service import rated_offline, running, standing_of
+from tests.support import builders as b
+from tests.support.service import rated_offline, running, standing_of
 
 LATEST = "2026-01-03T00:00:00+09:00"
 OTHER_POINT = "0300000000000000000002"

@@ -9,11 +9,11 @@ from consumers.ingest import Ingest
 from consumers.kafka import Prefix
 from consumers.prices import Prices
 from consumers.rater import Rater
-from rating.watch import AlertPolicy
+from rating.alerts.tripwires import AlertPolicy
 from schemas.codec import Codec
 from store import database, migrate, plans
-from tests import builders as b
-from tests.operating import contract, point
+from tests.support import builders as b
+from tests.support.operating import contract, point
 
 OTHERS = 300
 

@@ -3,14 +3,14 @@
 from collections import Counter
 from datetime import UTC, date, datetime
 
-from kenshin.querying import snapshot
-from rating.slots import CONFIRMED
+from kenshin.clients.postgres import snapshot
 from rating.timeline import japan_date
+from rating.usage.meter_days import CONFIRMED
 from schemas.topics import CHARGES, HOLDS
 from store import sites
-from tests import builders as b
-from tests.operating import contract, point
-from tests.service import running
+from tests.support import builders as b
+from tests.support.operating import contract, point
+from tests.support.service import running
 
 START, END = "2025-05-10", "2025-06-10"
 

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 import pytest
 
 from consumers import readings
-from rating.slots import CONFIRMED, Run, Tally, merge_run, tally
+from rating.alerts.tripwires import Watch
 from rating.timeline import slot_date
-from rating.watch import Watch
+from rating.usage.meter_days import CONFIRMED, Run, Tally, merge_run, tally
 from store import database, days, meters, migrate
 
 POINT = "0300000000000000000001"

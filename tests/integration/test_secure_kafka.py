@@ -11,16 +11,17 @@ from aiokafka.protocol.admin import CreateAclsRequest
 from cryptography.hazmat.primitives import serialization
 from msgspec import structs
 
-from kenshin import kafka, worker
+from kenshin.clients import kafka
+from kenshin.clients.topic_setup import ensure_topics
 from kenshin.commands.status import check_all
 from kenshin.local.kafka import KafkaServer
-from kenshin.topic_setup import ensure_topics
+from kenshin.service import worker
 from rating.errors import KenshinError
 from schemas.topics import ALERTS, CHARGES, HOLDS, INPUTS, OUTPUTS
-from tests import builders as b
-from tests.operating import JUNE_YEN, contract, june, kenshin, until, worker_process
-from tests.servers import eventually, machine_settings
-from tests.service import Service, running
+from tests.support import builders as b
+from tests.support.operating import JUNE_YEN, contract, june, kenshin, until, worker_process
+from tests.support.servers import eventually, machine_settings
+from tests.support.service import Service, running
 
 PASSWORD = "s3cret/p@ss:w#rd%41"
 # Codes of Kafka's protocol.

@@ -9,13 +9,13 @@ import pytest
 import trustme
 from msgspec import structs
 
+from kenshin.clients.postgres import connected_unchecked
 from kenshin.local.postgres import PostgresServer
-from kenshin.querying import connected_unchecked
 from kenshin.settings import Settings
 from rating.errors import KenshinError
-from tests import builders as b
-from tests.operating import JUNE_YEN, contract, june, kenshin, until, worker_process
-from tests.service import Service, running
+from tests.support import builders as b
+from tests.support.operating import JUNE_YEN, contract, june, kenshin, until, worker_process
+from tests.support.service import Service, running
 
 PASSWORD = "s3cret/p@ss:w#rd?%41 é"
 MANUAL = Path(__file__).parents[2] / "docs" / "operations.md"

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 from msgspec import structs
 
-from tests.servers import environment_of, eventually
-from tests.service import KENSHIN, Service, running
+from tests.support.servers import environment_of, eventually
+from tests.support.service import KENSHIN, Service, running
 from tests.unit.producers.samples import meter, slot_message, write, zipped
 
 EXAMPLES = Path(__file__).parents[2] / "examples/files"

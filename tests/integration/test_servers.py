@@ -7,7 +7,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from msgspec.structs import replace
 
 from kenshin.settings import Settings
-from tests.servers import environment_of, eventually, isolated
+from tests.support.servers import environment_of, eventually, isolated
 
 
 @pytest.fixture

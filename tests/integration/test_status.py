@@ -9,10 +9,10 @@ from msgspec import structs
 from kenshin.commands import status
 from schemas.topics import ALERTS, CHARGES, HOLDS, READINGS
 from store import overview
-from tests import builders as b
-from tests.operating import contract, json_lines, june, kenshin, worker_process
-from tests.servers import eventually
-from tests.service import Service, running
+from tests.support import builders as b
+from tests.support.operating import contract, json_lines, june, kenshin, worker_process
+from tests.support.servers import eventually
+from tests.support.service import Service, running
 
 
 async def troubles(settings):

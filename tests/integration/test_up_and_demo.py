@@ -9,8 +9,8 @@ from pathlib import Path
 import httpx
 import psutil
 
-from tests.servers import alive, environment_of, eventually, machine_settings
-from tests.service import KENSHIN
+from tests.support.servers import alive, environment_of, eventually, machine_settings
+from tests.support.service import KENSHIN
 
 CASE = Path(__file__).parents[1] / "cases/published-tokyo-2026-02/events.jsonl"
 

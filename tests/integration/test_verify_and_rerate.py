@@ -6,17 +6,17 @@ import pytest
 from msgspec import structs
 
 from consumers import verifying
-from kenshin.querying import connected
-from rating.slots import MeterDay, Series
+from kenshin.clients.postgres import connected
 from rating.timeline import day_number
+from rating.usage.meter_days import MeterDay, Series
 from schemas.topics import CHARGES, HOLDS
 from store import days, holds
 from store.packing import pack
-from tests import builders as b
 from tests.faults.client import Client
-from tests.operating import JUNE_YEN, contract, json_lines, june, kenshin, point
-from tests.servers import isolated
-from tests.service import running, standing_of
+from tests.support import builders as b
+from tests.support.operating import JUNE_YEN, contract, json_lines, june, kenshin, point
+from tests.support.servers import isolated
+from tests.support.service import running, standing_of
 
 MAY_20 = day_number(b.readings("2026-05-20", [0]).start.date())
 

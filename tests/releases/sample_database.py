@@ -8,13 +8,13 @@ from pathlib import Path
 
 from msgspec import structs
 
-from kenshin import worker
+from kenshin.service import worker
 from schemas.topics import GRID, READINGS
 from store.migrate import migrations
-from tests import builders as b
 from tests.faults.client import Client
-from tests.servers import available_servers, eventually, isolated
-from tests.service import running
+from tests.support import builders as b
+from tests.support.servers import available_servers, eventually, isolated
+from tests.support.service import running
 
 NEWEST = Path(__file__).with_name("databases") / f"version_{max(migrations())}.sql"
 HIGH = {"supply_point": "0300000000000000000002"}

@@ -4,7 +4,7 @@ from consumers.batch import MAX_BYTES, Batch
 from consumers.kafka import Prefix
 from schemas.codec import Codec, encode
 from schemas.topics import READINGS
-from tests import builders as b
+from tests.support import builders as b
 
 GOOD = encode(b.readings("2026-06-10T00:00", [100]))
 

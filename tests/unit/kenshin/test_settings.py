@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from kenshin.kafka import client_options
+from kenshin.clients.kafka import client_options
 from kenshin.settings import Settings, unknown_variables, variable
 from rating.errors import KenshinError
 

@@ -12,8 +12,8 @@ from producers.files.read import read_file
 from producers.files.summary import Summary
 from rating.errors import Refused
 from rating.events import Readings
-from rating.site import gather
 from rating.timeline import SLOTS_PER_DAY, first_slot
+from rating.usage.site_history import gather
 from schemas.check import check_event
 from schemas.reference import load_reference
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from rating.engine import rate_site
 from rating.results import charge_id
-from tests import builders as b
-from tests.histories import histories
+from tests.support import builders as b
+from tests.support.histories import histories
 
 LOW = [b.low_prices(), b.low_contract()]
 JUNE = b.flat_readings("2026-05-10", "2026-06-10", 100)

@@ -1,7 +1,7 @@
 import pytest
 
 from schemas.codec import Codec
-from tests.registry import running_registry
+from tests.support.registry import running_registry
 from tests.unit.schemas.samples import TERMS
 
 

@@ -14,8 +14,8 @@ from msgspec import structs
 from rating.errors import Refused
 from rating.events import Readings
 from rating.results import Alert, Cause, DeadLetter, Hold, Line, Revision
-from rating.slots import Run
 from rating.timeline import JST
+from rating.usage.meter_days import Run
 from schemas import catalog
 from schemas.check import check_event
 from schemas.reference import load_reference

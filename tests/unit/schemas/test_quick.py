@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from msgspec import structs
 
 from rating.errors import Refused
-from rating.slots import Run
 from rating.timeline import from_micros, slot_at, slot_start, to_micros
+from rating.usage.meter_days import Run
 from schemas import catalog, limits
 from schemas.codec import Codec, encode
 from schemas.memo import Memo

@@ -6,14 +6,14 @@ from typing import get_args
 import msgspec
 import pytest
 
+from rating.billing.lines import LABELS
 from rating.engine import rate_site
 from rating.errors import KenshinError
 from rating.events import PriceList
-from rating.held import Reason
-from rating.lines import LABELS
-from rating.prices import PriceBook
+from rating.hold_reasons import Reason
+from rating.tariffs.price_book import PriceBook
 from schemas.reference import load_reference
-from tests import builders as b
+from tests.support import builders as b
 
 ROOT = Path(__file__).parents[3]
 OWN_TERMS = re.search(r"```toml\n(name = .*?)```", (ROOT / "docs/prices-and-terms.md").read_text("utf-8"), re.S)[1]

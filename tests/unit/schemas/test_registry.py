@@ -14,9 +14,9 @@ from fastavro.read import LOGICAL_READERS
 import schemas.codec
 import schemas.registry
 from rating.errors import KenshinError, Refused
-from rating.slots import Run
+from rating.usage.meter_days import Run
 from schemas.codec import Codec, RegistryUnavailable, SchemaNeeded, dead_letter, encode
-from tests.registry import FAULTS
+from tests.support.registry import FAULTS
 from tests.unit.schemas.samples import (
     OUTPUTS,
     RECORDS,

@@ -1,9 +1,9 @@
 from datetime import UTC, datetime
 
 from kenshin.console.comparison import compare
-from rating.revisions import cancelled, revise
+from rating.corrections.revisions import cancelled, revise
 from store.browsing import RatedRevision
-from tests import builders as b
+from tests.support import builders as b
 
 
 def bill(wh):

@@ -12,7 +12,7 @@ import rating.alerts
 import schemas
 from kenshin.console.language import TEXTS, Language, choose, figure, measure
 from rating.events import AccountChargeKind, Event
-from rating.held import Reason
+from rating.hold_reasons import Reason
 from store.positions import GapReason
 
 JA, EN = Language("ja"), Language("en")

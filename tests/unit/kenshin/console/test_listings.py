@@ -4,7 +4,7 @@ import pytest
 
 from kenshin.console.listings import command_for
 from rating.results import Hold
-from tests import builders as b
+from tests.support import builders as b
 
 
 def test_the_close_command_keeps_an_awkward_contract_id_as_one_word():

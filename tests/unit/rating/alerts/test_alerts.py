@@ -5,10 +5,11 @@ from decimal import Decimal
 
 import pytest
 
-from rating.alerts import Moment, watch_site
+from rating.alerts.lookout import Moment
+from rating.alerts.outlook import watch_site
+from rating.alerts.tripwires import AlertPolicy
 from rating.engine import rate_site
-from rating.watch import AlertPolicy
-from tests import builders as b
+from tests.support import builders as b
 
 NOW = datetime.fromisoformat("2026-06-05T12:00+09:00")
 TODAY = "2026-06-05"

@@ -5,13 +5,14 @@ from datetime import date
 
 import pytest
 
-from rating.alerts import Moment, watch_site
+from rating.alerts.lookout import Moment
+from rating.alerts.outlook import watch_site
+from rating.alerts.tripwires import FORECAST_FROM_SLOTS, AlertPolicy
 from rating.engine import rate_site
-from rating.site import Site
-from rating.slots import Run, merge_run, tally
 from rating.timeline import first_slot, slot_start
-from rating.watch import FORECAST_FROM_SLOTS, AlertPolicy
-from tests import builders as b
+from rating.usage.meter_days import Run, merge_run, tally
+from rating.usage.site_history import Site
+from tests.support import builders as b
 
 FIRST = first_slot(date(2026, 6, 27))
 SEASONS = [{"name": "summer", "season": "summer", "yen": "27"}, {"name": "other", "yen": "22"}]

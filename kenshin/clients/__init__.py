@@ -1,0 +1,1 @@
+"""Clients of Kafka and PostgreSQL, made from the settings."""

@@ -1,0 +1,1 @@
+"""The worker: how it starts, what it runs, and how it stops."""

@@ -1,0 +1,111 @@
+"""Connect the parts of a worker, and run them until told to stop or until one of them fails."""
+
+import asyncio
+from collections.abc import Coroutine
+from contextlib import AsyncExitStack
+from datetime import UTC, datetime, timedelta
+
+import structlog
+from aiokafka.admin import AIOKafkaAdminClient
+
+from consumers.clock import Clock
+from consumers.feed import Feed
+from consumers.ingest import Ingest
+from consumers.kafka import REQUEST_SECONDS
+from consumers.prices import Prices
+from consumers.rater import Rater
+from consumers.recovery import Recovery
+from consumers.standstill import Standstill
+from kenshin.clients import kafka
+from kenshin.clients.topic_setup import binding_of, ensure_topics
+from kenshin.service import watchdog
+from kenshin.service.health import Health
+from kenshin.service.pulse import Pulse
+from kenshin.settings import Settings
+from producers.relay import Relay
+from rating.corrections.first_day_reached import EVERY_DAY
+from rating.errors import KenshinError
+from rating.results import Cause
+from rating.tariffs.price_book import Reference
+from schemas.codec import Codec
+from store import binding, database, migrate, positions, sweeps
+from store.database import Db
+
+log = structlog.get_logger()
+
+RATERS = 2
+"""One computes while the other waits for PostgreSQL."""
+
+CANCEL_SECONDS = 1
+
+
+async def work(settings: Settings, reference: Reference, health: Health, stop: asyncio.Event) -> None:
+    url, timeout = settings.required("database_url"), settings.database_timeout_seconds
+    # The watchdog comes first, since starting up takes locks too.
+    async with database.connect(url, timeout) as db, asyncio.TaskGroup() as tasks:
+        tasks.create_task(_never_quietly(watchdog.watch(db, timeout, stop), stop))
+        tasks.create_task(_never_quietly(_serve(settings, reference, health, stop), stop))
+
+
+async def _serve(settings: Settings, reference: Reference, health: Health, stop: asyncio.Event) -> None:
+    async with AsyncExitStack() as stack:
+        opened = stack.enter_async_context
+
+        async def connect(by_key: bool = True) -> Db:
+            url, timeout = settings.required("database_url"), settings.database_timeout_seconds
+            return await opened(database.connect(url, timeout, by_key=by_key))
+
+        # The one that checks the database comes last, so that no other can belong to a later, unchecked server.
+        relay_db, feed_db, ingest_db, *rater_dbs = others = [await connect() for _ in range(3 + RATERS)]
+        db, admin = await connect(by_key=False), await opened(kafka.admin_client(settings))
+        codec = Codec(reference.terms, settings.schema_registry_url)
+        stack.push_async_callback(codec.close)
+        await _set_up(db, admin, settings)
+        logs = await opened(kafka.log_reader(settings, admin))
+        await positions.pin(*others, db)
+        recovery = Recovery(db, logs, codec)
+        await recovery.at_start(settings.group_id)
+        await _adopt_reference(db, reference)
+
+        policy, prices = settings.alert_policy, Prices(reference)
+        relay = Relay(relay_db, await opened(kafka.sender(settings, codec)))
+        raters = [Rater(rater_db, prices, policy, relay.wake) for rater_db in rater_dbs]
+        feed = Feed(await opened(kafka.consumer(settings, settings.group_id)), feed_db, logs.prefix)
+        ingest = Ingest(feed, codec, ingest_db, settings.batch_size, wakes=[relay.wake, *(r.wake for r in raters)])
+        clock = Clock(db, policy, timedelta(seconds=settings.clock_check_seconds))
+        # Longer than a batch may wait for the database, a rebalance and Kafka, so that their own errors come first.
+        patience = 2 * settings.database_timeout_seconds + settings.session_timeout_seconds + REQUEST_SECONDS
+        standstill = Standstill(patience)
+        pulse = Pulse(db, logs, feed, clock, recovery, health, standstill)
+        log.info("worker_connected", group=settings.group_id)
+        async with asyncio.TaskGroup() as tasks:
+            for run in (ingest.run, relay.run, pulse.run, *(rater.run for rater in raters)):
+                tasks.create_task(_never_quietly(run(stop), stop))
+
+
+async def _set_up(db: Db, admin: AIOKafkaAdminClient, settings: Settings) -> None:
+    if applied := await migrate.migrate(db):
+        log.info("database_migrated", versions=applied)
+    # A mistyped prefix neither makes topics for a database that has some, nor binds one to topics that are not there.
+    await binding.require(db, ours := await binding_of(admin, settings))
+    await ensure_topics(admin, settings)
+    await binding.bind(db, ours)
+
+
+async def _never_quietly(part: Coroutine[None, None, None], stop: asyncio.Event) -> None:
+    """A task group goes on without a part that a library's stray cancellation has ended."""
+    try:
+        await part
+    except asyncio.CancelledError:
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise
+        raise KenshinError("A request to a server was cancelled.") from None
+    finally:
+        # The group cancels the other parts only once. One that misses it would keep the partitions, and never read.
+        asyncio.get_running_loop().call_later(CANCEL_SECONDS, stop.set)
+
+
+async def _adopt_reference(db: Db, reference: Reference) -> None:
+    cause = Cause("reference_data", reference.digest, datetime.now(UTC))
+    if await sweeps.adopt_reference(db, reference.digest, (EVERY_DAY, cause)):
+        log.info("reference_data_changed", digest=reference.digest)

@@ -1,0 +1,1 @@
+"""The work that commands share: reading files, publishing events and waiting for what follows."""

@@ -1,0 +1,81 @@
+"""Find the periods that agreements would close, and publish the agreements."""
+
+from collections.abc import AsyncIterator, Sequence
+from datetime import timedelta
+
+from msgspec import structs
+
+from kenshin.clients.postgres import connected, supply_point_of
+from kenshin.settings import Settings
+from kenshin.terminal.output import note
+from rating.advice.closing import Closing, Request, closings
+from rating.errors import KenshinError
+from rating.events import UsageAgreed
+from rating.tariffs.price_book import Reference
+from rating.timeline import add_months, month_start
+from rating.usage.metered_site import Ledger
+from store import facts, sites, worklists
+from store.database import Db
+
+STEP = 200
+
+Offer = Sequence[UsageAgreed]
+"""The agreements that close one period."""
+
+
+async def survey(reference: Reference, request: Request, db: Db) -> AsyncIterator[Closing]:
+    book = await sites.load_book(db, reference)
+    since = month_start(add_months(request.bill_month, -2))
+    async for points in _supply_points(db, request):
+        wanted = dict.fromkeys(points, since)
+        async for found in sites.work_on(db, book, wanted, lambda site: closings(Ledger(site, book), request)):
+            for closing in found:
+                yield closing
+
+
+async def _supply_points(db: Db, request: Request) -> AsyncIterator[list[str]]:
+    if request.contract_id is not None:
+        yield [await supply_point_of(db, request.contract_id)]
+        return
+    after = ""
+    while points := await worklists.unbilled(db, request.bill_month, after, STEP):
+        yield points
+        after = points[-1]
+
+
+async def publish(settings: Settings, offers: Sequence[Offer], wait: bool) -> int:
+    """Returns the number of periods whose agreements were published."""
+    from kenshin.tasks.publishing import publisher
+
+    count = 0
+    async with connected(settings) as db, publisher(settings, db) as out:
+        for first in range(0, len(offers), STEP):
+            free = await _still_free(db, offers[first : first + STEP])
+            await out.publish(await _above_withdrawals(db, [agreement for offer in free for agreement in offer]))
+            count += len(free)
+        if wait and (refused := await out.wait()):
+            raise KenshinError(f"The service refused {len(refused):,} of the agreements; see `kenshin dead-letters`.")
+    return count
+
+
+async def _still_free(db: Db, offers: Sequence[Offer]) -> list[Offer]:
+    """Someone else may have agreed the same days while the question stood."""
+    known = await facts.of_sites(db, {offer[0].supply_point for offer in offers})
+    free = []
+    for offer in offers:
+        others = [fact for fact in known.get(offer[0].supply_point, []) if isinstance(fact, UsageAgreed)]
+        if any(other.start < own.end and own.start < other.end for other in others for own in offer):
+            note(f"Left as it is: usage at {offer[0].supply_point} has been agreed meanwhile.")
+        else:
+            free.append(offer)
+    return free
+
+
+async def _above_withdrawals(db: Db, agreements: Sequence[UsageAgreed]) -> list[UsageAgreed]:
+    """A withdrawal with the same identity would stand if its sender's clock ran ahead of ours."""
+    stored = await facts.find(db, [(one.type, one.identity) for one in agreements])
+    after = {key: filed.fact.issued_at + timedelta(microseconds=1) for key, filed in stored.items()}
+    return [
+        structs.replace(one, issued_at=max(one.issued_at, after.get((one.type, one.identity), one.issued_at)))
+        for one in agreements
+    ]

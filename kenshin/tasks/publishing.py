@@ -1,0 +1,120 @@
+"""Publishing events from a command."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError, MessageSizeTooLargeError
+from aiokafka.structs import RecordMetadata
+
+from consumers.kafka import REQUEST_SECONDS
+from kenshin.clients import kafka
+from kenshin.clients.kafka_errors import explain
+from kenshin.clients.postgres import connected_unchecked
+from kenshin.clients.topic_setup import binding_of, ensure_topics
+from kenshin.logs import quieten_libraries
+from kenshin.settings import Settings
+from kenshin.tasks.waiting import settled
+from producers.sending import Encoded, Sender
+from rating.events import Event
+from rating.results import DeadLetter
+from schemas.codec import Codec, encode
+from schemas.topics import INPUTS, key_of, topic_of
+from store import binding, dead_letters, migrate
+from store.binding import Binding
+from store.database import Db
+from store.dead_letters import StoredLetter
+from store.positions import Partition
+
+CHUNK_BYTES = 1 << 20
+
+
+class Publisher:
+    def __init__(self, settings: Settings, producer: AIOKafkaProducer, codec: Codec, topics: Binding) -> None:
+        self._settings = settings
+        self._topics = topics
+        self._producer = producer
+        self._sender = Sender(producer, codec, settings.topic_prefix, REQUEST_SECONDS)
+        self._sent: defaultdict[Partition, list[range]] = defaultdict(list)
+        """The offsets of our own records. Other senders' may lie between them."""
+
+    async def publish(self, events: Iterable[Event]) -> int:
+        """Returns their number, once Kafka has acknowledged them all."""
+        count = 0
+        for chunk in _chunks((topic_of(event), key_of(event), encode(event)) for event in events):
+            try:
+                self._note(await self._sender.deliver(chunk))
+            except (KafkaError, OSError) as error:
+                raise kafka.KafkaUnavailable(
+                    f"Kafka failed after {count:,} events: {explain(error)}. "
+                    "Send them all again: repeats change nothing."
+                ) from None
+            count += len(chunk)
+        return count
+
+    async def replay(self, letters: Sequence[StoredLetter]) -> list[StoredLetter]:
+        """Publish dead letters' records again, byte for byte. Returns those that Kafka took: not the too large."""
+        try:
+            async with asyncio.timeout(REQUEST_SECONDS):
+                queued = [(stored, sent) for stored in letters if (sent := await self._queue_again(stored))]
+                self._note(await asyncio.gather(*(sent for _, sent in queued)))
+        except (KafkaError, OSError) as error:
+            raise kafka.KafkaUnavailable(
+                f"Kafka failed at dead letter {letters[0].id}, which stays as it was: {explain(error)}."
+            ) from None
+        return [stored for stored, _ in queued]
+
+    async def _queue_again(self, stored: StoredLetter) -> asyncio.Future[RecordMetadata] | None:
+        letter, topic = stored.letter, self._settings.topic_prefix + stored.letter.topic
+        key = b"" if letter.key is None and letter.value is None else letter.key  # aiokafka wants one of the two
+        try:
+            sent: asyncio.Future[RecordMetadata] = await self._producer.send(
+                topic, letter.value, key, headers=list(stored.headers)
+            )
+        except MessageSizeTooLargeError:
+            return None
+        return sent
+
+    def _note(self, placed: Iterable[RecordMetadata]) -> None:
+        for record in placed:
+            spans = self._sent[record.topic.removeprefix(self._settings.topic_prefix), record.partition]
+            first = spans.pop().start if spans and spans[-1].stop == record.offset else record.offset
+            spans.append(range(first, record.offset + 1))
+
+    async def wait(self) -> list[DeadLetter]:
+        """Until all that follows from what was sent is published. Returns the dead letters among it."""
+        async with connected_unchecked(self._settings) as db:
+            if await migrate.version(db):
+                await binding.require(db, self._topics)
+            await settled(db, {partition: spans[-1].stop for partition, spans in self._sent.items()})
+            return [d for at, spans in self._sent.items() for d in await dead_letters.within(db, *at, spans)]
+
+
+def _chunks(records: Iterable[Encoded]) -> Iterator[list[Encoded]]:
+    chunk: list[Encoded] = []
+    size = 0
+    for record in records:
+        chunk.append(record)
+        size += len(record[2]) + 100
+        if size >= CHUNK_BYTES:
+            yield chunk
+            chunk, size = [], 0
+    if chunk:
+        yield chunk
+
+
+@asynccontextmanager
+async def publisher(settings: Settings, db: Db | None = None) -> AsyncIterator[Publisher]:
+    """Give `db` if what is to be published comes from it: other topics than its own are then refused."""
+    quieten_libraries()
+    async with AsyncExitStack() as stack:
+        async with kafka.admin_client(settings) as admin:
+            topics = await binding_of(admin, settings)
+            if db:
+                await binding.require(db, topics)
+            await ensure_topics(admin, settings, INPUTS)
+        codec = Codec({}, settings.schema_registry_url)
+        stack.push_async_callback(codec.close)
+        yield Publisher(settings, await stack.enter_async_context(kafka.producer(settings)), codec, topics)

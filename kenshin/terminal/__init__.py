@@ -1,0 +1,1 @@
+"""What commands share at the terminal: their options, and how they print."""

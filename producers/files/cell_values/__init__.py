@@ -1,0 +1,1 @@
+"""Reading cells: numbers, dates, times and energy as people write them."""

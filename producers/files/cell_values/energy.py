@@ -1,0 +1,78 @@
+"""From a meter value as written to whole watt-hours."""
+
+import re
+from decimal import ROUND_HALF_EVEN, Decimal
+from functools import lru_cache
+
+from producers.files.cell_values.cells import is_missing, is_number, number, shown
+from producers.files.opening.source import Mistake, Source, Unsettled
+from producers.files.options import DecimalMark
+
+UNIT_NAMES = {"wh": "Wh", "kwh": "kWh", "mwh": "MWh", "w": "W", "kw": "kW", "varh": "varh", "kvarh": "kvarh"}
+_WH_IN: dict[str, int | Decimal] = {
+    "wh": 1,
+    "kwh": 1000,
+    "mwh": 1_000_000,
+    "w": Decimal("0.5"),
+    "kw": 500,
+    "varh": 1,
+    "kvarh": 1000,
+}
+_OWN_UNIT = re.compile(r"(.*\d) ?([km]?wh|kw)", re.IGNORECASE)
+_LARGEST = 10**15
+
+
+def is_value(cell: str) -> bool:
+    return is_number(found[1] if (found := _OWN_UNIT.fullmatch(cell)) else cell)
+
+
+class Energy:
+    """Reads one file's values. With no decimal `mark`, a value that the two marks read differently is refused."""
+
+    def __init__(self, source: Source, mark: DecimalMark | None = "point") -> None:
+        self._source = source
+        self._mark = mark
+        self._read = lru_cache(maxsize=8192)(self._read_afresh)
+
+    def wh(self, cell: str, unit: str | None) -> int | None:
+        value, rounded = self._read(cell, unit)
+        self._source.summary.rounded += rounded
+        return value
+
+    def _read_afresh(self, cell: str, unit: str | None) -> tuple[int | None, bool]:
+        if is_missing(cell):
+            return None, False
+        if found := _OWN_UNIT.fullmatch(cell):
+            cell, unit = found[1], found[2].lower()
+        value = self._number(cell)
+        if unit is None:
+            raise Unsettled("the file does not say what unit its values are in; pass --unit wh, kwh or kw")
+        if value < 0 and "varh" not in unit:
+            raise Mistake(f"{shown(cell)} is negative, which usage cannot be")
+        if abs(value) > _LARGEST:
+            raise Mistake(f"{shown(cell)} is too large to be a meter value")
+        if "varh" not in unit:
+            self._source.summary.found_unit(UNIT_NAMES[unit])
+        return self._whole(value * _WH_IN[unit], f"{shown(cell)} {UNIT_NAMES[unit]}")
+
+    def _number(self, cell: str) -> Decimal:
+        marks: list[DecimalMark] = [self._mark] if self._mark else ["point", "comma"]
+        readings = {value for mark in marks if (value := number(cell, mark)) is not None}
+        if len(readings) > 1 or (not readings and is_number(cell)):
+            raise Unsettled(f"the decimal mark of {shown(cell)} is in doubt; pass --decimal point or comma")
+        if not readings:
+            raise Mistake(f"{shown(cell)} is neither a number nor a mark for a missing value")
+        return readings.pop()
+
+    def _whole(self, exact: Decimal, written: str) -> tuple[int, bool]:
+        whole = int(exact.to_integral_value(ROUND_HALF_EVEN))
+        if exact == whole:
+            return whole, False
+        # A 32-bit float is right to about one part in ten million.
+        if abs(exact - whole) <= min(Decimal("0.001") + abs(exact) * Decimal("2e-7"), Decimal("0.1")):
+            self._source.summary.note("Floating-point noise (as in 1.9220001 kWh) was rounded to the whole Wh.")
+        elif self._source.options.round_wh:
+            self._source.summary.note("Fractions of a Wh were rounded to the nearest, halves to the even one.")
+        else:
+            raise Unsettled(f"{written} is not a whole number of Wh; check the unit, or pass --round-wh")
+        return whole, True

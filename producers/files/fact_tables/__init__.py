@@ -1,0 +1,1 @@
+"""Tables with an event in each row."""

@@ -1,0 +1,101 @@
+"""The columns of tables of contracts, payments and outages: their headings, and what their cells may say."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+from producers.files.opening.sheets import Row
+
+Kind = Literal["text", "point", "date", "month", "instant", "number", "whole", "flag", "word", "numbers", "months"]
+
+
+class Column(NamedTuple):
+    """`field` is the event's, with a dot inside a part. The first of `japanese` is the template's heading."""
+
+    field: str
+    kind: Kind
+    japanese: tuple[str, ...]
+    example: str = ""
+    required: bool = False
+    words: Mapping[str, str] = {}
+    also: tuple[str, ...] = ()
+
+    @property
+    def english(self) -> str:
+        return self.field.replace(".", "_")
+
+
+EXAMPLE_POINT = "03-0000-0000-0000-0000-0001"
+"""With hyphens, a spreadsheet leaves it alone."""
+
+_POINT = Column(
+    "supply_point",
+    "point",
+    ("供給地点特定番号", "供給地点番号", "供給地点"),
+    EXAMPLE_POINT,
+    required=True,
+)
+_CONTRACT_ID = Column("contract_id", "text", ("契約番号", "契約ID"), "C-0001", required=True, also=("contract",))
+_EVERY_TABLE = (Column("issued_at", "instant", ("発行日時",)), Column("withdrawn", "flag", ("取消", "取り消し")))
+
+_PAYMENT_METHODS = {"振込": "transfer", "振り込み": "transfer", "銀行振込": "transfer", "口座振替": "debit"}
+_WIRINGS = {"単相2線式100v": "1p2w100", "単相2線式200v": "1p2w200", "単相3線式": "1p3w", "三相3線式": "3p3w"}
+_DELAYED_BY = {"需要家": "customer", "お客さま": "customer", "小売": "retailer", "当社": "retailer", "その他": "other"}
+_OUTAGE_KINDS = {"停電": "interruption", "中止": "interruption", "制限": "restriction", "使用制限": "restriction"}
+
+COLUMNS: dict[str, tuple[Column, ...]] = {
+    "contract": (
+        _CONTRACT_ID,
+        _POINT,
+        Column("plan", "text", ("料金プラン", "プラン", "契約種別", "料金メニュー"), "my-plan", required=True),
+        Column("start", "date", ("供給開始日", "開始日", "契約開始日"), "2026-01-10", also=("start_date",)),
+        Column("reading_day", "whole", ("検針日", "基本検針日"), "10", required=True),
+        Column("size", "number", ("契約容量", "契約電力", "契約電流", "契約アンペア"), "40"),
+        Column("payment_method", "word", ("支払方法", "支払い方法"), "transfer", words=_PAYMENT_METHODS),
+        Column("paper_invoice", "flag", ("紙の請求書", "紙請求書")),
+        Column("application_deadline", "date", ("申込期限",)),
+        Column("breaker.amperes", "number", ("主開閉器電流", "ブレーカー電流")),
+        Column("breaker.wiring", "word", ("配線方式", "電気方式"), words=_WIRINGS),
+        Column("alerts.kwh", "numbers", ("通知電力量",)),
+        Column("alerts.yen", "numbers", ("通知金額",)),
+        Column("alerts.demand_percent", "number", ("通知デマンド率",)),
+        Column("signed_on", "date", ("契約締結日", "締結日")),
+        Column("continues", "text", ("更新前契約番号",)),
+        Column("temporary", "flag", ("臨時", "臨時電力")),
+        Column("power_factor", "number", ("力率",)),
+        Column("standby.line", "number", ("予備線",)),
+        Column("standby.source", "number", ("予備電源",)),
+        Column("excess_waived", "months", ("契約超過金免除月",)),
+        Column("agreed_start", "date", ("合意開始日",)),
+        Column("delayed_by", "word", ("遅延の責任",), words=_DELAYED_BY),
+        *_EVERY_TABLE,
+    ),
+    "payment": (
+        Column("payment_id", "text", ("入金番号", "入金ID", "支払番号", "支払ID"), "P-0001", required=True),
+        _CONTRACT_ID,
+        Column("paid_on", "date", ("入金日", "支払日"), "2026-03-05", required=True),
+        Column("yen", "whole", ("入金額", "金額", "支払額", "支払金額"), "12345", required=True, also=("amount",)),
+        Column("bill_month", "month", ("請求月", "月分", "請求年月"), "2026-02"),
+        Column("due", "date", ("支払期日", "支払期限"), also=("due_date",)),
+        *_EVERY_TABLE,
+    ),
+    "outage": (
+        Column("outage_id", "text", ("停電番号", "停電ID"), "O-0001", required=True),
+        _POINT,
+        Column("start", "instant", ("開始日時", "発生日時", "停電開始"), "2026-01-20 09:00", required=True),
+        Column("end", "instant", ("終了日時", "復旧日時", "停電終了"), "2026-01-20 11:30"),
+        Column("kind", "word", ("種別", "区分"), "interruption", required=True, words=_OUTAGE_KINDS),
+        Column("planned", "flag", ("計画停電", "計画", "作業停電")),
+        Column("customer_fault", "flag", ("需要家の責任", "需要家責任")),
+        Column("max_demand_kw", "number", ("最大需要電力",)),
+        Column("baseline_kwh", "number", ("基準電力量",)),
+        Column("used_kwh", "number", ("使用電力量",)),
+        *_EVERY_TABLE,
+    ),
+}
+"""By type of event."""
+
+
+class Layout(NamedTuple):
+    type: str
+    header: Row
+    columns: dict[int, Column]

@@ -1,0 +1,1 @@
+"""Grid operators' messages (OCCTO EDI)."""

@@ -1,0 +1,141 @@
+"""The monthly message of confirmed usage (確定使用量): each supply point's meter read, and then its slots."""
+
+import re
+import sqlite3
+from collections.abc import Iterator
+from datetime import date, timedelta
+from decimal import Decimal
+from itertools import groupby
+from operator import itemgetter
+
+from msgspec import Struct, json
+
+from producers.files.cell_values.cells import shown
+from producers.files.cell_values.energy import Energy
+from producers.files.grid_messages import occto_fields as fields
+from producers.files.grid_messages.edi import Record
+from producers.files.opening.source import Mistake, Source
+from producers.files.sorter import Owner, Sorter
+from rating.events import Event
+from rating.timeline import SLOTS_PER_DAY, first_slot, midnight_of
+
+_MOST_SLOTS = 1000 * SLOTS_PER_DAY
+
+
+class _Read(Struct, frozen=True):
+    """What one item says of its month."""
+
+    day_after: date | None
+    next_date: date | None
+    kwh: Decimal | None
+    max_demand_kw: Decimal | None
+    power_factor: Decimal | None
+
+
+class Monthly:
+    """Without a `reading_date` from the file's name, a supply point was read on the day after its last values."""
+
+    def __init__(self, source: Source, sorter: Sorter, reading_date: date | None) -> None:
+        self._source, self._sorter, self._energy = source, sorter, Energy(source)
+        self._reading_date = reading_date
+        self._slots: list[Record] = []
+        self._latest: date | None = None
+        self._reads = sqlite3.connect("")
+        self._reads.execute("CREATE TABLE reads (point, meter, line, content)")
+
+    def __enter__(self) -> "Monthly":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._reads.close()
+
+    def take(self, record: Record) -> None:
+        """Slots wait for the end of their supply point, which may say only then whose they are."""
+        if record.path == "/10/13/14":
+            self._slots.append(record)
+            if len(self._slots) > _MOST_SLOTS:
+                raise Mistake(f"one supply point has more than {_MOST_SLOTS:,} slots")
+        elif record.path == "/10":
+            slots, self._slots = self._slots, []
+            if record.fields.get(fields.NOT_PROVIDED) == "1":
+                self._source.summary.count_not_provided(record.line)
+            else:
+                self._take_supply_point(record, slots)
+
+    def _take_supply_point(self, item: Record, slots: list[Record]) -> None:
+        point, is_partial = fields.supply_point(item), self._is_partial(item)
+        days = [self._take_slot(point, slot, fields.SLOT_SHARE if is_partial else fields.SLOT_KWH) for slot in slots]
+        next_date = item.fields.get(fields.NEXT_READING, "").lstrip("0")
+        read = _Read(
+            max(days) + timedelta(days=1) if days else None,
+            fields.day(next_date, fields.NEXT_READING) if next_date else None,
+            fields.quantity(item, fields.MONTH_SHARE if is_partial else fields.MONTH_KWH),
+            fields.quantity(item, fields.MAX_DEMAND),
+            fields.quantity(item, fields.POWER_FACTOR) or None,
+        )
+        if not (self._reading_date or read.day_after):
+            raise Mistake("only the file's original name gives this supply point's reading date; restore it")
+        self._latest = max(filter(None, (self._latest, read.day_after)), default=None)
+        row = (point, item.get(fields.METER), item.line, json.encode(read))
+        self._reads.execute("INSERT INTO reads VALUES (?, ?, ?, ?)", row)
+
+    def _is_partial(self, item: Record) -> bool:
+        supply = item.get(fields.SUPPLY)
+        if supply not in ("", "1", "2"):
+            raise Mistake(f"{fields.SUPPLY} is {shown(supply)}, and must be 1 (whole supply) or 2 (partial)")
+        if supply == "2":
+            self._source.summary.note("Of partial supplies, our share was read.")
+        return supply == "2"
+
+    def _take_slot(self, point: str, slot: Record, element: str) -> date:
+        try:
+            day, index = fields.day(fields.required(slot, fields.DAY), fields.DAY), fields.slot_of_day(slot)
+        except Mistake as error:
+            raise self._source.refusal(error, f"line {slot.line}") from None
+        try:
+            wh = self._energy.wh(fields.value(slot, element), "kwh")
+        except Mistake as error:
+            self._source.bad_value(error, f"line {slot.line}")
+            wh = None
+        self._sorter.add(Owner(point, "confirmed", slot.get(fields.METER)), first_slot(day) + index, wh, 0, slot.line)
+        return day
+
+    def events(self, message: Record, revision: timedelta) -> Iterator[Event]:
+        if not (read_on := self._reading_date or self._latest):
+            return
+        self._source.summary.issued_at = stamp = midnight_of(read_on) + revision
+        shared = {"type": "meter_read", "issued_at": stamp.isoformat(), "bill_month": _bill_month(message)}
+        rows = self._reads.execute("SELECT point, meter, line, content FROM reads ORDER BY point, line")
+        for point, items in groupby(rows, itemgetter(0)):
+            line, reads = self._by_meter(list(items))
+            yield self._source.event(shared | {"supply_point": point} | self._combined(reads), f"line {line}")
+        yield from self._sorter.readings(stamp.isoformat())
+
+    def _by_meter(self, items: list[tuple[str, str, int, bytes]]) -> tuple[int, list[_Read]]:
+        reads: dict[str, _Read] = {}
+        for point, meter, line, content in items:
+            read = json.decode(content, type=_Read)
+            if reads.setdefault(meter, read) != read:
+                why = f"supply point {point} is given differently at line {items[0][2]}"
+                raise self._source.refusal(why, f"line {line}")
+        return items[0][2], list(reads.values())
+
+    def _combined(self, reads: list[_Read]) -> dict[str, str]:
+        """Several meters' energy adds up. Their peaks and power factors do not, and are then left to the slots."""
+        totals = [read.kwh for read in reads if read.kwh is not None]
+        factors = {read.power_factor for read in reads}
+        given = {
+            "date": self._reading_date or max(read.day_after for read in reads if read.day_after),
+            "next_date": max((read.next_date for read in reads if read.next_date), default=None),
+            "kwh": sum(totals) if len(totals) == len(reads) else None,
+            "max_demand_kw": reads[0].max_demand_kw if len(reads) == 1 else None,
+            "power_factor": factors.pop() if len(factors) == 1 else None,
+        }
+        return {name: str(value) for name, value in given.items() if value is not None}
+
+
+def _bill_month(message: Record) -> str:
+    text = fields.required(message, fields.BILL_MONTH)
+    if not re.match(r"\d{6}", text):
+        raise Mistake(f"{fields.BILL_MONTH} is {shown(text)}, which does not begin with a month like 202602")
+    return f"{text[:4]}-{text[4:6]}"

@@ -1,0 +1,1 @@
+"""Tables of 30-minute values, in each of their shapes."""

@@ -1,0 +1,110 @@
+"""Which half hour a label stands for. Whether labels are starts or ends is settled once all have been seen."""
+
+from producers.files.cell_values.cells import shown
+from producers.files.cell_values.times import DAY, HALF_HOUR, JAPAN, NOTATIONS, Notation, half_hours
+from producers.files.meter_tables import headings
+from producers.files.opening.source import Mistake, Source
+from producers.files.options import Labels
+from producers.files.sorter import Sorter
+from rating.timeline import SLOTS_PER_DAY, slot_start
+
+HOURLY = "the values are hourly or coarser, which is not 30-minute data; ask for the 30-minute values (30分値)"
+
+
+class OffGrid(Mistake):
+    """A time that is not on the half hour."""
+
+
+class Labelling:
+    """The labels of one table. Until `settle`, its values lie in the sorter as if every label were a start."""
+
+    def __init__(self, source: Source, sorter: Sorter, notation: Notation, heading: str = "") -> None:
+        self._source, self._sorter, self._since = source, sorter, sorter.size
+        self._notation, self._heading = notation, heading
+        self._zone = 0 if headings.UTC.search(heading) else None
+        self._seen: set[int] = set()
+        self._ranges = self._hourly_ranges = False
+        self._day: object = None
+        self._opener: object = None
+        self._first = self._last = -1
+
+    def half_hour(self, cell: str, day: object = None, owner: object = None) -> int | None:
+        """Half hours after Japan's midnight of the day as written. None for an hour's total among the half hours."""
+        label = NOTATIONS[self._notation](cell)
+        if label is None:
+            raise Mistake(f"{shown(cell)} is not a {'slot number' if self._notation == 'number' else 'time of day'}")
+        if label.length == 2 * HALF_HOUR:
+            self._hourly_ranges = True
+            return None
+        count = half_hours(label.seconds)
+        if count is None or label.length not in (None, HALF_HOUR):
+            raise OffGrid(f"{shown(cell)} is not on the half hour, and only 30-minute values are read")
+        self._ranges |= label.length is not None
+        zone = self._zone if label.offset is None else label.offset
+        if zone not in (None, JAPAN):
+            self._source.summary.note("Times in another zone were converted to Japan time.")
+            return count + (JAPAN - (zone or 0)) // HALF_HOUR
+        if count == SLOTS_PER_DAY and label.seconds < DAY:  # 23:59:59.996 is the next day's 0:00, not a 24:00
+            return count
+        return self._in_its_day(count, day, owner)
+
+    def _in_its_day(self, count: int, day: object, owner: object) -> int:
+        """0:00 is 24:00 where it closes a day that the same meter began later than that."""
+        closes = self._last == SLOTS_PER_DAY or (self._last == SLOTS_PER_DAY - 1 and owner == self._opener)
+        if self._last < 0 or day != self._day or (count == 1 and self._last == SLOTS_PER_DAY):
+            self._day, self._first, self._opener = day, count, owner
+        elif count == 0 and self._first > 0 and closes and not self._ranges:
+            count = SLOTS_PER_DAY
+        self._last = count
+        self._seen.add(count)
+        return count
+
+    def settle(self) -> None:
+        if self._sorter.size == self._since:
+            if self._hourly_ranges:
+                raise Mistake(HOURLY)
+            return
+        first, last, whole_hours_apart = self._sorter.extent(self._since)
+        numbered_hours = self._notation == "number" and max(self._seen, default=0) in (23, 24)
+        if numbered_hours or (whole_hours_apart and last - first > 2):
+            raise Mistake(HOURLY)
+        if self._hourly_ranges:
+            self._source.summary.note("Hourly totals among the 30-minute values were passed over.")
+        if self._labels(first, last) == "end":
+            self._sorter.move_back(self._since)
+
+    def _labels(self, first: int, last: int) -> Labels:
+        given, (said, why) = self._source.options.labels, self._what_the_table_says()
+        if said:
+            self._source.summary.note(why + (" --labels was not used." if given and given != said else ""))
+            return said
+        if given:
+            self._source.summary.note(f"Each time is its slot's {given}, as --labels says.")
+            return given
+        ends = (first % SLOTS_PER_DAY, last % SLOTS_PER_DAY)
+        # Labelled by their ends, whole days run from 0:30 to 0:00. One edge that fits starts, and none that fits ends.
+        if (ends[0] == 0 or ends[1] == SLOTS_PER_DAY - 1) and ends[0] != 1 and (ends[1] != 0 or first == last):
+            self._source.summary.note("Each time is its slot's start, since the days run from 0:00 to 23:30.")
+            return "start"
+        raise Mistake(
+            f"its times run from {slot_start(first):%Y-%m-%d %H:%M} to {slot_start(last):%Y-%m-%d %H:%M}, which does "
+            "not show whether each is its slot's start or end; pass --labels start or --labels end"
+        )
+
+    def _what_the_table_says(self) -> tuple[Labels | None, str]:
+        has_0, has_24 = 0 in self._seen, SLOTS_PER_DAY in self._seen
+        if self._ranges:
+            return "start", "Slots are labelled by their start and end."
+        if has_0 and has_24:
+            if self._notation == "number":
+                raise Mistake("its slot numbers run from 0 to 48, and a day has only 48 slots")
+            return None, ""
+        if self._notation == "number":
+            return "start" if has_0 else "end", f"Slot {0 if has_0 else 1} is 0:00 to 0:30."
+        if has_24:
+            return "end", "Each time is its slot's end, since the days run to 24:00."
+        start, end = headings.START.search(self._heading), headings.END.search(self._heading)
+        if bool(start) != bool(end):
+            said: Labels = "start" if start else "end"
+            return said, f"Each time is its slot's {said}, as the heading says."
+        return None, ""

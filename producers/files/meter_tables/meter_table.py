@@ -1,0 +1,144 @@
+"""What long, wide and transposed tables share: their titles, whose values a row holds, and recording a value."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from producers.files.cell_values.cells import (
+    column_name,
+    is_ruined,
+    required_supply_point,
+    supply_point,
+    supply_points_in,
+)
+from producers.files.cell_values.dates import Dates
+from producers.files.cell_values.energy import UNIT_NAMES, Energy, is_value
+from producers.files.meter_tables import headings
+from producers.files.opening.sheets import Row, Sheet, place
+from producers.files.opening.source import Mistake, Source
+from producers.files.options import DecimalMark
+from producers.files.sorter import Owner, Sorter
+from rating.errors import Refused
+from rating.events import Quality
+
+_DECIMAL = r"(\d+{0}(\d\d?|\d{{4,}})|(0|\d{{4,}}|\d+{1}\d{{3}}){0}\d+)"
+_PROVES = {"point": re.compile(_DECIMAL.format(r"\.", ",")), "comma": re.compile(_DECIMAL.format(",", r"\."))}
+
+
+class MeterTable:
+    def __init__(self, source: Source, sheet: Sheet, sorter: Sorter) -> None:
+        self.source, self.sheet, self.sorter = source, sheet, sorter
+        self.dates = Dates(source.options.date_order, sheet.cells)
+        self._energy = Energy(source, source.options.decimal or (_decimal_mark(sheet) if sheet.delimiter else "point"))
+        self.title_points = set(supply_points_in(sheet.name))
+        self._title_units: set[str] = set()
+        self._points_said_at = self._units_said_at = sorter.size
+        self._provisional = "速報" in sheet.name
+
+    def refusal(self, why: str | Refused, row: Row | None = None, column: int | None = None) -> Refused:
+        return self.source.refusal(why, self._place(row, column))
+
+    def _place(self, row: Row | None, column: int | None) -> str | None:
+        if row is None:
+            return f"sheet {self.sheet.number}" if self.sheet.number else None
+        return place(self.sheet.number, row.number) + ("" if column is None else f", column {column_name(column)}")
+
+    def bad(self, why: Mistake, row: Row, column: int | None = None) -> None:
+        self.source.bad_value(why, self._place(row, column))
+
+    def leave_out(self, why: Mistake, row: Row) -> None:
+        """For a row that is wrong, but has no value to lose."""
+        self.source.summary.refuse(f"{self._place(row, None)}: {why}.")
+
+    def read_title(self, row: Row) -> None:
+        """A title speaks for the rows below it, up to the next title that names a supply point or a unit."""
+        for cell in row.cells:
+            if is_ruined(cell.rpartition(":")[2].strip()):
+                self._guarded_point(cell.rpartition(":")[2].strip(), row)
+        if points := {point for cell in row.cells for point in supply_points_in(cell)}:
+            self.title_points = points | (self.title_points if self._points_said_at == self.sorter.size else set())
+            self._points_said_at = self.sorter.size
+        elif self._names_a_broken_point(row):
+            raise self.refusal("the supply point in this title does not have 22 digits", row)
+        if units := headings.units_of_values([" ".join(row.cells)] if len(row.cells) < 4 else row.cells):
+            self._title_units = units | (self._title_units if self._units_said_at == self.sorter.size else set())
+            self._units_said_at = self.sorter.size
+        self.read_qualifiers(row.cells)
+
+    def read_qualifiers(self, texts: Iterable[str]) -> None:
+        self._provisional |= any(re.search("(?i)速報|provisional", text) for text in texts)
+
+    def _names_a_broken_point(self, row: Row) -> bool:
+        text = " ".join(row.cells)
+        return bool(headings.SUPPLY_POINT.search(text) and re.search(r"\d{19}", text.replace("-", "")))
+
+    def _guarded_point(self, cell: str, row: Row, column: int | None = None) -> str:
+        try:
+            return required_supply_point(cell)
+        except Mistake as error:
+            raise self.refusal(error, row, column) from None
+
+    def rows_below(self, header: Row | None) -> Iterator[Row]:
+        return (row for row in self.sheet.rows() if header is None or row.number > header.number)
+
+    def unit(self, said: Iterable[str] = ()) -> str | None:
+        """What the headings say, else the title, else the options."""
+        units = set(said) or self._title_units - {"varh", "kvarh"}
+        given = self.source.options.unit
+        if len(units) != 1:
+            return given
+        if given and units != {given}:
+            self.source.summary.note(f"The file says {UNIT_NAMES[min(units)]}, so --unit was not used.")
+        return min(units)
+
+    def quality(self) -> Quality:
+        if self.source.options.quality is None and self._provisional:
+            raise self.refusal("the title speaks of provisional values (速報); pass --quality provisional or confirmed")
+        quality = self.source.options.quality or "confirmed"
+        self.source.summary.note(f"The values count as {quality}; --quality says otherwise.")
+        return quality
+
+    def supply_point(self) -> str:
+        """For a row that names none."""
+        if len(self.title_points) == 1:
+            return self.own_point(min(self.title_points))
+        if self.source.options.supply_point:
+            return self.source.options.supply_point
+        what = "several supply points in its title" if self.title_points else "no supply point"
+        raise self.refusal(f"the file names {what}; pass --supply-point with the 22 digits")
+
+    def own_point(self, point: str) -> str:
+        if self.source.options.supply_point not in (None, point):
+            self.source.summary.note("The file names its own supply points, so --supply-point was not used.")
+        return point
+
+    def record(self, owner: Owner, slot: int, row: Row, column: int, unit: str | None) -> None:
+        try:
+            value = self._energy.wh(row.at(column), unit)
+        except Mistake as error:
+            self.bad(error, row, column)
+            value = None
+        self.sorter.add(owner, slot, value, self.sheet.number, row.number, reactive=unit in ("varh", "kvarh"))
+
+    def pass_over(self, row: Row, labels: Sequence[str], values: Iterable[str], why: Mistake) -> None:
+        """A row with no readable date or time is a total or a title. If it might be data, it is a mistake."""
+        has_values = any(is_value(cell) and not is_ruined(cell) and not supply_point(cell) for cell in values)
+        is_title = headings.REMARK.search(next(filter(None, row.cells))) or any(map(headings.TITLE_KEY.search, labels))
+        if any(map(headings.TOTAL.search, row.cells)) and not any(map(headings.SUPPLY_POINT.search, labels)):
+            self.source.summary.note("Rows of totals were passed over.")
+        elif has_values and not is_title:
+            self.bad(why, row)
+        else:
+            self.read_title(row)
+
+
+def _decimal_mark(sheet: Sheet) -> DecimalMark | None:
+    """Japan writes a point. Semicolons between cells come from where a comma is usual, so there it takes proof."""
+    head = [cell for row in sheet.head for cell in row.cells]
+    if sheet.delimiter != ";" and not any(map(_PROVES["comma"].fullmatch, head)):
+        return "point"
+    for cell in sheet.cells():
+        if _PROVES["comma"].fullmatch(cell):
+            return "comma"
+        if sheet.delimiter == ";" and _PROVES["point"].fullmatch(cell):
+            return "point"
+    return None

@@ -1,0 +1,90 @@
+"""The columns that say whose values a row holds: supply point, meter, quality and unit."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+
+from producers.files.cell_values.cells import is_ruined, required_supply_point, shown
+from producers.files.meter_tables import headings
+from producers.files.meter_tables.meter_table import MeterTable
+from producers.files.opening.sheets import Row
+from producers.files.opening.source import Mistake
+from producers.files.sorter import Owner
+from rating.events import Quality
+
+
+class Owners:
+    """`names` has the heading, which may be empty, of each column that is neither a time nor known to hold values."""
+
+    def __init__(self, table: MeterTable, names: Mapping[int, str], sample: Sequence[Row]) -> None:
+        self._table, self._names, self._sample = table, names, sample
+        self._point = self._point_column()
+        self._quality = next(iter(self._holding(headings.quality_named)), None)
+        self._unit = next(iter(self._headed(headings.UNIT)), None)
+        meters = self._headed(headings.METER)
+        # Without a supply point in the file, two meters might as well be two customers.
+        self._meter = meters[0] if meters and (self._point is not None or table.title_points) else None
+        others = {*meters, *self._headed(headings.CUSTOMER), *self._headed(headings.SUPPLY_POINT)}
+        others = {column for column in others if not headings.ENERGY.search(names[column])}
+        self.columns = others | {column for column in (self._point, self._quality, self._unit) if column is not None}
+        self._customer = [] if self._point is not None else sorted(filter(self._repeats, others - {self._meter}))
+        self._only_customer: dict[tuple[str, int], str] = {}
+        self._point_above = ""
+        self._table_quality: Quality | None = None
+
+    def _headed(self, words: re.Pattern[str]) -> list[int]:
+        return [column for column, name in self._names.items() if words.search(name)]
+
+    def _holding(self, test: Callable[[str], object]) -> list[int]:
+        return [column for column in self._names if any(test(row.at(column)) for row in self._sample)]
+
+    def _repeats(self, column: int) -> bool:
+        """A column that only numbers the rows is no customer's."""
+        cells = [row.at(column) for row in self._sample]
+        return len(set(cells)) < len(cells) or not all(cell.isdigit() for cell in cells)
+
+    def _point_column(self) -> int | None:
+        headed = self._headed(headings.SUPPLY_POINT)
+        holding = self._holding(lambda cell: is_ruined(cell) or re.fullmatch(r"(\d[- ー]?){19,24}", cell))
+        filled = [column for column in headed if column in self._holding(bool)]
+        asked_for = filled if not self._table.source.options.supply_point else []
+        return next(iter([column for column in holding if column in headed] or holding or asked_for), None)
+
+    def of(self, row: Row, point: str | None = None) -> Owner:
+        point = self._table.own_point(point) if point else self._supply_point(row)
+        return Owner(point, self._row_quality(row), "" if self._meter is None else row.at(self._meter))
+
+    def as_written(self, row: Row) -> list[str]:
+        """Tells one meter's rows from another's before a row is known to be data."""
+        return [row.at(column) for column in (self._point, self._meter) if column is not None]
+
+    def unit(self, row: Row, otherwise: str | None) -> str | None:
+        units = set() if self._unit is None else headings.units_in([row.at(self._unit)])
+        return self._table.unit(units) if units else otherwise
+
+    def _supply_point(self, row: Row) -> str:
+        if self._point is None:
+            point = self._table.supply_point()
+            self._check_one_customer(point, row)
+            return point
+        if self._point_above and not row.at(self._point):
+            self._table.source.summary.note("An empty supply point was taken from the row above, as in merged cells.")
+        try:
+            self._point_above = required_supply_point(row.at(self._point) or self._point_above)
+        except Mistake as error:
+            raise self._table.refusal(error, row, self._point) from None
+        return self._table.own_point(self._point_above)
+
+    def _check_one_customer(self, point: str, row: Row) -> None:
+        for column in self._customer:
+            if (cell := row.at(column)) and self._only_customer.setdefault((point, column), cell) != cell:
+                why = "a second customer or meter begins here; split the file, or add a column headed supply_point"
+                raise self._table.refusal(why, row, column)
+
+    def _row_quality(self, row: Row) -> Quality:
+        if self._quality is None or not row.at(self._quality):
+            self._table_quality = self._table_quality or self._table.quality()
+            return self._table_quality
+        if quality := headings.quality_named(row.at(self._quality)):
+            return quality
+        why = f"{shown(row.at(self._quality))} is neither confirmed (確定) nor provisional (速報)"
+        raise self._table.refusal(why, row, self._quality)

@@ -1,0 +1,121 @@
+"""Which columns of a long table hold its values."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from producers.files.cell_values.cells import column_name, is_missing, supply_points_in, tidy
+from producers.files.cell_values.energy import is_value
+from producers.files.cell_values.times import NOTATIONS, half_hours
+from producers.files.meter_tables import headings
+from producers.files.meter_tables.meter_table import MeterTable
+from producers.files.opening.sheets import Row
+
+
+class ValueColumn(NamedTuple):
+    """`supply_point` is that of a column headed by one."""
+
+    number: int
+    units: set[str]
+    supply_point: str | None = None
+
+
+def value_columns(
+    table: MeterTable, names: Mapping[int, str], sample: Sequence[Row], times: Sequence[int | None]
+) -> list[ValueColumn]:
+    """`times` has each sample row's time of day in half hours, to recognise a column that only repeats it."""
+    numeric = {column: name for column, name in names.items() if _holds_values(column, name, sample)}
+    reactive = [column for column, name in numeric.items() if headings.REACTIVE.search(name)]
+    active = {column: name for column, name in numeric.items() if column not in reactive}
+    points = [(column, found[0]) for column, name in active.items() if (found := supply_points_in(name))]
+    if points and not table.source.options.column:
+        return [ValueColumn(column, headings.units_in([names[column]]), point) for column, point in points]
+    chosen = _named(table, names) or _only_one(table, _without_clocks(active, sample, times))
+    column = chosen[0]
+    if len(numeric) > 1:
+        table.source.summary.note(f"The values are those of column {_described(column, names[column])}.")
+    own = ValueColumn(column, headings.units_in([names[column]]), dict(points).get(column))
+    return [own, *_reactive(table, {column: names[column] for column in reactive})]
+
+
+def _holds_values(column: int, name: str, sample: Sequence[Row]) -> bool:
+    cells = [row.at(column) for row in sample]
+    if present := [cell for cell in cells if not is_missing(cell)]:
+        return sum(map(is_value, present)) >= len(present) / 2 or bool(headings.units_in([name]))
+    return _is_energy(name) or bool(supply_points_in(name)) or (not name and any(cells))
+
+
+def _is_energy(name: str) -> bool:
+    return bool(headings.units_in([name]) or headings.ENERGY.search(name)) and not headings.NOT_ENERGY.search(name)
+
+
+def _without_clocks(names: dict[int, str], sample: Sequence[Row], times: Sequence[int | None]) -> dict[int, str]:
+    kept = {column: name for column, name in names.items() if _is_energy(name) or not _is_clock(column, sample, times)}
+    return kept or names
+
+
+def _is_clock(column: int, sample: Sequence[Row], times: Sequence[int | None]) -> bool:
+    """Whether every row has its own time of day there, or its slot's number."""
+    timed = [(row.at(column), time) for row, time in zip(sample, times, strict=True) if time is not None]
+    for notation, read in NOTATIONS.items():
+        counts = [half_hours(label.seconds) if (label := read(cell)) else None for cell, _ in timed]
+        leads = {None if count is None else (count - time) % 48 for count, (_, time) in zip(counts, timed, strict=True)}
+        if leads == {0} or (notation == "number" and leads == {1}):
+            return True
+    return False
+
+
+def _named(table: MeterTable, names: Mapping[int, str]) -> list[int]:
+    if not (wanted := tidy(table.source.options.column or "").lower()):
+        return []
+    for matches in (
+        [column for column, name in names.items() if wanted in (name.lower(), *name.lower().split("\n"))],
+        [column for column in names if wanted in (column_name(column).lower(), str(column + 1))],
+        [column for column, name in names.items() if len(wanted) > 1 and wanted in name.lower()],
+    ):
+        if len(matches) == 1:
+            return matches
+    raise table.refusal(f"--column names no single column of values; there are {_listed(names)}")
+
+
+def _only_one(table: MeterTable, names: dict[int, str]) -> list[int]:
+    """A column is ruled out only by its heading: that it is something else, or that another one is the energy."""
+    left = {column: name for column, name in names.items() if not headings.NOT_ENERGY.search(name)}
+    if any(map(_is_energy, left.values())):
+        left = {column: name for column, name in left.items() if _is_energy(name) or not name}
+    if not names:
+        raise table.refusal("there are dates and times, but no column of values beside them")
+    if len(left) != 1:
+        what = (
+            f"more than one column could hold the usage ({_listed(left)})" if left else "no column is headed as usage"
+        )
+        raise table.refusal(f"{what}; choose one with --column, by its heading or letter")
+    if headings.NOT_USAGE.search(next(iter(left.values()))):
+        raise table.refusal(f"column {_listed(left)} is not headed as 30-minute usage; if it is, name it with --column")
+    return list(left)
+
+
+def _reactive(table: MeterTable, names: dict[int, str]) -> list[ValueColumn]:
+    """One lagging column that names its unit. A pair of lagging and leading ones gives the lagging."""
+    usable = [
+        ValueColumn(column, units)
+        for column, name in names.items()
+        if (units := headings.units_in([name])) in ({"varh"}, {"kvarh"})
+        and "進" not in name
+        and "lead" not in name.lower()
+    ]
+    if len(usable) == 1:
+        table.source.summary.note(f"Column {column_name(usable[0].number)} is read as lagging reactive energy.")
+        return usable
+    if names:
+        table.source.summary.note("Reactive energy was not read: it takes one column headed with kvarh or varh.")
+    return []
+
+
+def _listed(names: Mapping[int, str]) -> str:
+    return ", ".join(_described(column, name) for column, name in list(names.items())[:8])
+
+
+def _described(column: int, name: str) -> str:
+    """With the word of its heading that speaks of energy. The rest might be a customer's name."""
+    word = headings.ENERGY_TERM.search(name)
+    return f"{column_name(column)} `{word[0]}`" if word else column_name(column)

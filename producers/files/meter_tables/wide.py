@@ -1,0 +1,165 @@
+"""Wide tables: a row a day, a column a slot."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from producers.files.cell_values.cells import is_missing
+from producers.files.cell_values.dates import split_moment
+from producers.files.cell_values.energy import is_value
+from producers.files.cell_values.times import NOTATIONS, Notation, notation_of
+from producers.files.meter_tables import headings
+from producers.files.meter_tables.labelling import HOURLY, Labelling
+from producers.files.meter_tables.meter_table import MeterTable
+from producers.files.meter_tables.owners import Owners
+from producers.files.opening.sheets import Row
+from producers.files.opening.source import Mistake
+from rating.timeline import SLOTS_PER_DAY, first_slot
+
+_FEWEST_LABELS = 20
+
+
+class Layout(NamedTuple):
+    """`labels` has each slot column's heading. A table without a `header` is given slot numbers."""
+
+    header: Row | None
+    notation: Notation
+    labels: dict[int, str]
+
+
+def find_wide(head: Sequence[Row]) -> Layout | None:
+    for row in head:
+        if len(row.cells) >= _FEWEST_LABELS and (layout := _headed_by(row)):
+            return layout
+        if layout := _bare(row):
+            return layout
+    return None
+
+
+def _headed_by(row: Row) -> Layout | None:
+    if any(moment and not moment.is_serial for moment in map(split_moment, row.cells[:8])):
+        return None
+    cells = [cell for cell in row.cells if any(map(str.isdigit, cell))]
+    if not (notation := notation_of(cells)):
+        return None
+    labels = {column: cell for column, cell in enumerate(row.cells) if NOTATIONS[notation](cell)}
+    return Layout(row, notation, labels) if len(labels) >= _FEWEST_LABELS else None
+
+
+def _bare(row: Row) -> Layout | None:
+    """A date and exactly 48 values."""
+    date = next((column for column, cell in enumerate(row.cells[:8]) if split_moment(cell)), None)
+    if date is None or len(row.cells) <= date + SLOTS_PER_DAY or any(row.cells[date + 1 + SLOTS_PER_DAY :]):
+        return None
+    if any(split_moment(cell) for cell in row.cells[date + 1 : date + 3] if not is_value(cell) or len(cell) == 8):
+        return None
+    values = row.cells[date + 1 :]
+    if not all(is_value(cell) or is_missing(cell) for cell in values) or sum(map(bool, values)) < _FEWEST_LABELS:
+        return None
+    return Layout(None, "number", {date + number: str(number) for number in range(1, SLOTS_PER_DAY + 1)})
+
+
+def _other_columns(layout: Layout, rows: Sequence[Row]) -> list[int]:
+    return [column for column in range(max((len(row.cells) for row in rows), default=0)) if column not in layout.labels]
+
+
+class WideTable:
+    def __init__(self, table: MeterTable, layout: Layout) -> None:
+        self._table, self._layout, header = table, layout, layout.header
+        self._labelling = Labelling(table.source, table.sorter, layout.notation)
+        self._slots = self._slot_columns()
+        below = [row for row in table.sheet.head if header is None or row.number > header.number]
+        self._date = self._date_column(below)
+        sample = [row for row in below if split_moment(row.at(self._date))]
+        above = [row for row in table.sheet.head if row.number < sample[0].number]
+        self._width = len((header or sample[0]).cells)
+        others = [column for column in range(self._width) if column not in layout.labels and column != self._date]
+        names = {column: self._heading(above, column) for column in others}
+        self._owners = Owners(table, names, sample)
+        self._units = headings.units_in(layout.labels.values())
+        self._read_titles(above)
+
+    def _slot_columns(self) -> dict[int, int]:
+        labels = self._layout.labels
+        if any(":" in cell for cell in labels.values()):  # then a bare 1時 heads an hour's total
+            labels = {column: cell for column, cell in labels.items() if ":" in cell}
+        try:
+            counts = {column: self._labelling.half_hour(cell) for column, cell in labels.items()}
+        except Mistake as error:
+            raise self._table.refusal(error, self._layout.header) from None
+        slots = {column: count for column, count in counts.items() if count is not None}
+        if len(slots) in (0, 24):
+            raise self._table.refusal(HOURLY, self._layout.header)
+        if len(slots) != SLOTS_PER_DAY or len({count % SLOTS_PER_DAY for count in slots.values()}) != SLOTS_PER_DAY:
+            why = f"a day has 48 different slots, and these {len(slots)} headings do not name each of them once"
+            raise self._table.refusal(why, self._layout.header)
+        return slots
+
+    def _date_column(self, below: Sequence[Row]) -> int:
+        header = self._layout.header
+        merits = {}
+        for column in _other_columns(self._layout, below):
+            moments = [moment for row in below if (moment := split_moment(row.at(column)))]
+            headed = bool(header and headings.DATE.search(header.at(column)))
+            if moments and (headed or column < min(self._slots) or not moments[0].is_serial):
+                merits[column] = (headed or not moments[0].is_serial, len(set(moments)), headed, -column)
+        if not merits:
+            raise self._table.refusal("no column beside these slots holds dates with a year, like 2026/1/10", header)
+        return max(merits, key=merits.__getitem__)
+
+    def _heading(self, above: Sequence[Row], column: int) -> str:
+        """A heading may be merged over two rows, and then stands in the upper one."""
+        header = self._layout.header
+        if header is None:
+            return ""
+        upper = [row.at(column) for row in above if row.number == header.number - 1 and not header.at(self._date)]
+        return header.at(column) or "".join(upper)
+
+    def _read_titles(self, above: Sequence[Row]) -> None:
+        header = self._layout.header
+        for row in above:
+            if header is None or row.number < header.number:
+                self._table.read_title(row)
+        if header is None:
+            self._table.source.summary.note("With no header, the 48 values after each date are its slots in order.")
+        else:
+            self._units = self._units or headings.units_of_values([header.at(self._date)])
+
+    def read(self) -> None:
+        self._table.source.summary.found("wide table")
+        for row in self._table.rows_below(self._layout.header):
+            try:
+                day = self._table.dates.of_cell(row.at(self._date))
+            except Mistake as error:
+                self._not_a_day(row, error)
+            else:
+                self._read_day(row, first_slot(day))
+        self._labelling.settle()
+
+    def _read_day(self, row: Row, midnight: int) -> None:
+        if self._table.sheet.delimiter and (why := self._misfit(row)):
+            self._table.bad(Mistake(why), row)
+            return
+        owner, unit = self._owners.of(row), self._owners.unit(row, self._table.unit(self._units))
+        for column, count in self._slots.items():
+            self._table.record(owner, midnight + count, row, column, unit)
+
+    def _misfit(self, row: Row) -> str | None:
+        """With a cell too few or too many, nothing shows which slots the values belong to."""
+        present = [column for column in self._slots if column < len(row.cells)]
+        if len(present) < SLOTS_PER_DAY and any(row.at(column) for column in present):
+            return f"the row has {len(present)} values where a day has 48"
+        if any(map(is_value, row.cells[self._width :])):
+            return row.too_wide(self._width)
+        return None
+
+    def _not_a_day(self, row: Row, why: Mistake) -> None:
+        if again := _headed_by(row):
+            labelling = Labelling(self._table.source, self._table.sorter, again.notation)
+            if not again.labels.keys() >= self._slots.keys() or labelling.half_hour(row.at(min(self._slots))) not in (
+                0,
+                1,
+            ):
+                raise self._table.refusal("a table with other headings begins here; give it a file of its own", row)
+            self._units = headings.units_in(again.labels.values()) or self._units
+        else:
+            self._table.pass_over(row, row.cells[: min(self._slots)], [row.at(column) for column in self._slots], why)

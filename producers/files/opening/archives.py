@@ -1,0 +1,85 @@
+"""Zip archives, whose members are read in place and never unpacked."""
+
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import PurePosixPath
+
+from msgspec import structs
+
+from producers.files.opening.source import CUT_SHORT, Mistake, Source
+from rating.events import Event
+
+MOST_MEMBERS = 10_000
+MOST_BYTES = 8 << 30
+MOST_RATIO = 500
+"""Of unpacked to packed size, for an archive that unpacks to more than `_SMALL`."""
+MOST_WORKBOOK_TEXT = 128 << 20
+"""Of each part of a workbook but its sheets. openpyxl holds those parts in memory."""
+
+_SMALL = 32 << 20
+_ENCRYPTED, _NAME_IN_UTF8 = 0x1, 0x800
+
+
+def read_archive(source: Source, read_member: Callable[[Source], Iterator[Event]]) -> Iterator[Event]:
+    try:
+        with source.open() as stream, zipfile.ZipFile(stream) as archive:
+            members = archive.infolist()
+            _check_size(source, members)
+            if "[Content_Types].xml" in archive.namelist():
+                yield from _read_workbook(source, members)
+            else:
+                yield from _read_members(source, archive, read_member)
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeDecodeError):
+        raise source.refusal(Mistake("the archive is damaged or cut short; fetch it again", CUT_SHORT)) from None
+
+
+def _check_size(source: Source, members: list[zipfile.ZipInfo]) -> None:
+    """zipfile never gives more than a member's declared size, so the declared sizes can be relied on."""
+    size, packed = sum(member.file_size for member in members), sum(member.compress_size for member in members)
+    if len(members) > MOST_MEMBERS:
+        raise source.refusal(f"the archive has {len(members):,} members, and the limit is {MOST_MEMBERS:,}")
+    if size > MOST_BYTES or size > max(_SMALL, packed * MOST_RATIO):
+        raise source.refusal(f"the archive is oversized: its {packed:,} bytes would unpack to {size:,}")
+    if any(member.flag_bits & _ENCRYPTED for member in members):
+        raise source.refusal("the archive needs a password; unpack it first")
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+        raise source.refusal("the archive is not compressed with deflate; unpack it first")
+
+
+def _read_workbook(source: Source, members: list[zipfile.ZipInfo]) -> Iterator[Event]:
+    from producers.files.opening.workbooks import read_workbook
+
+    if not any(member.filename.startswith("xl/workbook") and member.filename.endswith(".xml") for member in members):
+        raise source.refusal("this Office document is not an .xlsx workbook; save it as one, or as CSV")
+    if any(member.file_size > MOST_WORKBOOK_TEXT for member in members if "worksheets/" not in member.filename):
+        raise source.refusal("the workbook is oversized; save its table as CSV")
+    return read_workbook(source)
+
+
+def _read_members(
+    source: Source, archive: zipfile.ZipFile, read_member: Callable[[Source], Iterator[Event]]
+) -> Iterator[Event]:
+    members = [member for member in archive.infolist() if not member.is_dir() and not _is_litter(member.filename)]
+    if not members:
+        raise source.refusal("the archive is empty")
+    for member in members:
+        inner = structs.replace(source, name=f"{source.name}/{_name(member)}", open=partial(archive.open, member))
+        with inner.open() as stream:
+            if stream.read(4) == b"PK\x03\x04":
+                raise inner.refusal("an archive or a workbook inside an archive is not read; unpack the outer one")
+        yield from read_member(inner)
+
+
+def _is_litter(name: str) -> bool:
+    path = PurePosixPath(name)
+    return path.name.startswith(".") or "__MACOSX" in path.parts or path.name.lower() in ("thumbs.db", "desktop.ini")
+
+
+def _name(member: zipfile.ZipInfo) -> str:
+    """Japanese Windows writes names in CP932, which zipfile takes for CP437."""
+    name = member.filename
+    if not member.flag_bits & _NAME_IN_UTF8:
+        name = name.encode("cp437", "replace").decode("cp932", "replace")
+    return "".join(filter(str.isprintable, name))

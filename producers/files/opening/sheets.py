@@ -1,0 +1,78 @@
+"""Rows of text, from a CSV file or from a sheet of a workbook."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from producers.files.cell_values.cells import tidy
+from producers.files.opening.source import Source
+from producers.files.opening.text import lines
+
+HEAD_ROWS = 300
+"""A table's layout is worked out from this many rows."""
+
+
+class Row(NamedTuple):
+    """`cells` are tidy, and `raw` as they were written."""
+
+    number: int
+    cells: Sequence[str]
+    raw: Sequence[str]
+
+    def at(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    def too_wide(self, columns: int) -> str:
+        return f"the row has {len(self.cells)} cells where the table has {columns} columns"
+
+
+class Sheet:
+    """`rows` starts again each time, and leaves out empty rows. A CSV file has a `delimiter`, and no `number`."""
+
+    def __init__(self, rows: Callable[[], Iterator[Row]], number: int = 0, name: str = "", delimiter: str = "") -> None:
+        self.rows = rows
+        self.number = number
+        self.name = name
+        self.delimiter = delimiter
+        self.head = list(islice(rows(), HEAD_ROWS))
+
+    def cells(self) -> Iterator[str]:
+        return (cell for row in self.rows() for cell in row.cells)
+
+
+def place(sheet: int, row: int) -> str:
+    """A sheet goes by its number, because it may be named after a customer."""
+    return f"sheet {sheet}, row {row}" if sheet else f"line {row}"
+
+
+def csv_sheet(source: Source, encoding: str) -> Sheet:
+    delimiter = _delimiter(list(islice(lines(source, encoding), HEAD_ROWS)))
+    return Sheet(lambda: _csv_rows(source, encoding, delimiter), delimiter=delimiter)
+
+
+def _delimiter(head: list[str]) -> str:
+    """A comma comes last, because it also stands inside the numbers of files that use one of the others."""
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0]):
+        return declared[1]
+    unquoted = [re.sub(r'"[^"]*"', "cell", line) for line in head]
+    counts = {mark: sum(mark in line.strip() for line in unquoted) for mark in "\t;|,"}
+    padded = sum(bool(re.search(r",\t|\t,", line)) for line in unquoted)
+    if padded > counts["\t"] / 2 or not any(counts.values()):
+        return ","
+    return next(mark for mark, count in counts.items() if count > max(counts.values()) / 2)
+
+
+def _csv_rows(source: Source, encoding: str, delimiter: str) -> Iterator[Row]:
+    after_quote = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    unpadded = (after_quote.sub('"', line) if '" ' in line else line for line in lines(source, encoding))
+    reader = csv.reader(unpadded, delimiter=delimiter, skipinitialspace=True, strict=True)
+    first_line = 1
+    try:
+        for raw in reader:
+            if any(cells := [tidy(cell) for cell in raw]):
+                yield Row(first_line, cells, raw)
+            first_line = reader.line_num + 1
+    except csv.Error:
+        raise source.refusal("a quotation mark is not closed, or a cell is too long", f"line {first_line}") from None

@@ -1,0 +1,48 @@
+"""What a customer pays for putting off the start of supply."""
+
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from itertools import groupby
+
+from rating.accounts.other_charges import other_charge
+from rating.billing.bills import check_same_tax_basis, tariff_of
+from rating.billing.lines import Item, cut_to_yen, item, percent, ratio
+from rating.billing.monthly_basic import monthly_basic
+from rating.billing.totals import tax_inside, tax_on
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import days_between
+from rating.hold_reasons import Held
+from rating.results import Charge
+from rating.tariffs.price_book import PriceBook
+
+
+def start_delay(book: PriceBook, life: Life) -> Charge | None:
+    first, end = life.contract.agreed_start, min(life.start, life.end or life.start)
+    if first is None or first >= end or life.contract.delayed_by != "customer" or life.rejected or not life.terms:
+        return None
+    terms = life.terms
+    if not terms.high_voltage or not terms.high_voltage.start_delay_percent:
+        message = f"The terms {terms.name} have no charge for a delayed start."
+        raise Held("not_in_terms", message, f"Send contract {life.contract_id} again without `agreed_start`.")
+    items = list(_periods(book, life, first, end, terms.high_voltage.start_delay_percent))
+    yen, rounding = cut_to_yen(terms, items)
+    tariff = tariff_of(book, life, first)
+    rate, included = tariff.tax_percent, tariff.prices.tax_included
+    added = [] if included else [tax_on(terms, yen, rate)]
+    tax = tax_inside(yen, rate) if included else added[0].numerator
+    return other_charge(life, terms, "start_delay", first, [*items, rounding, *added], tax_yen=tax, tax_percent=rate)
+
+
+def _periods(book: PriceBook, life: Life, first: date, end: date, share: Decimal) -> Iterator[Item]:
+    assert life.terms
+    calendar = life.calendar
+    for (month, basic), group in groupby(
+        days_between(first, end),
+        lambda day: (calendar.month_holding(day), monthly_basic(life, day, tariff_of(book, life, day, first))),
+    ):
+        check_same_tax_basis(tariff_of(book, life, first), basic.tariff)
+        days = list(group)
+        part = ratio(len(days), (calendar.close(month) - calendar.open(month)).days)
+        detail = f"{days[0]}〜{days[-1]}", f"{days[0]} to {days[-1]}"
+        yield item(life.terms, "start_delay", basic.yen, 1, "month", part, percent(share), detail=detail)

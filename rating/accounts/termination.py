@@ -1,0 +1,96 @@
+"""What a contract owes for ending before its term: early termination, and termination for breach."""
+
+from datetime import date
+from fractions import Fraction
+from typing import Literal, NamedTuple
+
+from rating.accounts.other_charges import other_charge
+from rating.billing.lines import Item, cut_to_yen, item, times
+from rating.billing.monthly_basic import MonthlyBasic
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import ONE_DAY, Span, months_after
+from rating.exact import text
+from rating.hold_reasons import Held
+from rating.results import Charge
+from rating.usage.demand import rules_of
+from rating.usage.metering import Metering, day_wh
+
+Kind = Literal["early_termination", "breach_penalty"]
+
+
+class TermLeft(NamedTuple):
+    months: Fraction
+    working: str
+    days: int
+
+
+def termination_kind(life: Life) -> Kind | None:
+    """The charge that the way this contract ended calls for, if any."""
+    rules = life.terms and life.terms.high_voltage
+    if not rules or life.end is None or not life.billable:
+        return None
+    if life.end_reason == "breach":
+        return "breach_penalty" if rules.breach_multiplier else None
+    early = life.end_reason in ("customer", "switching") and life.end < months_after(life.start, 12)
+    return "early_termination" if early and rules.early_termination and not life.contract.temporary else None
+
+
+def termination_charge(metering: Metering, kind: Kind, basic: MonthlyBasic) -> Charge | None:
+    """`basic` is that of the last contract day, from the last bill."""
+    life, terms, rules = metering.life, basic.tariff.terms, rules_of(basic.tariff)
+    assert life.end
+    left = term_left(life.contract.signed_on or life.start, life.end)
+    if kind == "breach_penalty" and rules.breach_multiplier:
+        items = [
+            item(terms, kind, basic.yen, left.months, "month", times(rules.breach_multiplier), working=left.working)
+        ]
+    elif kind == "early_termination" and rules.early_termination:
+        items = _early(basic, left, _daily_kwh(metering, min(life.end, life.notified_on or life.end)))
+    else:
+        return None
+    yen, rounding = cut_to_yen(terms, items)
+    return other_charge(life, terms, kind, life.end - ONE_DAY, [*items, rounding]) if yen else None
+
+
+def term_left(signed_on: date, end: date) -> TermLeft:
+    years = max(end.year - signed_on.year, 1)
+    term_end = months_after(signed_on, 12 * (years + (months_after(signed_on, 12 * years) < end)))
+    whole = (term_end.year - end.year) * 12 + term_end.month - end.month
+    whole -= months_after(end, whole) > term_end
+    since = months_after(end, whole)
+    over, length = (term_end - since).days, (months_after(end, whole + 1) - since).days
+    working = f"({whole} + {over}/{length})" if over else str(whole)
+    return TermLeft(whole + Fraction(over, length), working, (term_end - end).days)
+
+
+def _early(basic: MonthlyBasic, left: TermLeft, daily_kwh: Fraction) -> list[Item]:
+    terms, code = basic.tariff.terms, "early_termination"
+    highest = max(band.yen for band in basic.tariff.prices.bands)
+    kw_months, kwh = f"{basic.kw} × {left.working}", f"{text(daily_kwh, 3)} × {left.days}"
+    return [
+        item(terms, code, basic.price, basic.kw * left.months, "kW-month", working=kw_months, detail=("基本", "basic")),
+        item(terms, code, highest, daily_kwh * left.days, "kWh", working=kwh, detail=("電力量", "energy")),
+    ]
+
+
+def _daily_kwh(metering: Metering, until: date) -> Fraction:
+    life = metering.life
+    if until <= life.start:
+        return Fraction()
+    spans = life.spans(life.first_month, life.calendar.month_holding(until - ONE_DAY))
+    return sum((_wh_before(metering, span, until) for span in spans), Fraction()) / 1000 / (until - life.start).days
+
+
+def _wh_before(metering: Metering, span: Span, until: date) -> Fraction:
+    try:
+        usage = metering.usage(span)
+    except Held:
+        raise waiting_for(span) from None
+    if usage.complete:
+        return Fraction(sum(day_wh(use) for day, use in metering.days(span) if day < until))
+    return Fraction(usage.wh) * (min(until, span.end) - span.start).days / span.days
+
+
+def waiting_for(span: Span) -> Held:
+    message = f"This charge rests on the bill for {span.bill_month}, which is held."
+    return Held("waiting_for_bill", message, f"Release the bill for {span.bill_month}.")

@@ -1,0 +1,146 @@
+"""One charge, or what stands in its way, with all that a clerk needs to check it."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from msgspec import Struct, structs
+
+from rating.advice.evidence import EventUsed, Evidence
+from rating.advice.workings import Days, DemandWorkings, UsageWorkings, days_of, demand_workings, usage_workings
+from rating.corrections.amendments import Amendment, amendments
+from rating.corrections.revisions import is_cancelled, says_the_same
+from rating.engine import Rating
+from rating.errors import KenshinError
+from rating.events import PriceFact
+from rating.results import Charge, Hold, Revision, charge_id
+from rating.timeline import Month
+
+State = Literal["standing", "replaced", "cancelled", "outdated", "held", "running", "unpublished"]
+
+
+class Subject(NamedTuple):
+    contract_id: str
+    kind: str
+    bill_month: Month | None
+    reference: str | None
+
+    @classmethod
+    def of(cls, charge: Charge) -> "Subject":
+        return cls(charge.contract_id, charge.kind, charge.bill_month, charge.reference)
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, (self.contract_id, self.bill_month, self.kind, self.reference)))
+
+
+class Explanation(Struct, frozen=True, kw_only=True):
+    """`days`, `usage`, `demand` and `events` come from the facts that stand now.
+
+    So a revision that those facts no longer give has none of them, unless they are what holds it.
+    """
+
+    charge_id: str
+    contract_id: str
+    supply_point: str
+    kind: str
+    bill_month: Month | None
+    reference: str | None
+    state: State
+    charge: Revision | None
+    hold: Hold | None
+    days: Days | None = None
+    usage: UsageWorkings | None = None
+    demand: DemandWorkings | None = None
+    events: tuple[EventUsed, ...] = ()
+    revisions: tuple[Amendment, ...]
+
+
+def choose(rating: Rating, published: Sequence[Revision], contract_id: str, **wanted: str | None) -> Subject:
+    """The one charge that has the `kind`, `bill_month` and `reference` given. A month alone means its bill."""
+    found = [
+        subject
+        for subject in _subjects(rating, published, contract_id, wanted["bill_month"])
+        if all(value in (None, getattr(subject, name)) for name, value in wanted.items())
+    ]
+    if wanted["bill_month"] and len(found) > 1:
+        found = [subject for subject in found if subject.kind == "bill"] or found
+    if not found:
+        asked = " ".join(value for value in wanted.values() if value)
+        raise KenshinError(f"Contract {contract_id} has no charge{f' for {asked}' if asked else ''}.")
+    if len(found) > 1:
+        some = "; ".join(map(str, found[-6:]))
+        raise KenshinError(f"{len(found)} charges fit, so choose with --month, --kind or --reference, as in: {some}.")
+    return found[0]
+
+
+def _subjects(rating: Rating, published: Sequence[Revision], contract_id: str, month: Month | None) -> list[Subject]:
+    found = [Subject.of(charge) for charge in (*published, *rating.charges)]
+    held = (hold for hold in rating.holds if hold.reason not in ("unallocated", "unmatched"))
+    found += [Subject(hold.contract_id or "", hold.kind, hold.bill_month, hold.reference) for hold in held]
+    metering = rating.ledger.meterings.get(contract_id)
+    if month and metering and metering.life.span(month):
+        found.append(Subject(contract_id, "bill", month, None))
+    return sorted({subject for subject in found if subject.contract_id == contract_id}, key=str)
+
+
+def explain(
+    rating: Rating, prices: Sequence[PriceFact], subject: Subject, published: Sequence[Revision], number: int | None
+) -> Explanation:
+    """`rating` is of the whole supply point. `published` are the contract's revisions, each charge's in order."""
+    history = [revision for revision in published if Subject.of(revision) == subject]
+    current = next((charge for charge in rating.charges if Subject.of(charge) == subject), None)
+    shown = _revision(subject, history, number)
+    hold = _hold(rating, subject) if shown is None or shown is history[-1] else None
+    explanation = Explanation(
+        **subject._asdict(),
+        charge_id=charge_id(*subject),
+        supply_point=rating.ledger.site.supply_point,
+        state="held" if hold else _state(shown, history, current),
+        charge=shown,
+        hold=hold,
+        revisions=amendments([one for one in history if shown and one.revision <= shown.revision]),
+    )
+    if explanation.state in ("replaced", "cancelled", "outdated"):
+        return explanation
+    return _with_workings(explanation, rating, prices, current)
+
+
+def _revision(subject: Subject, history: Sequence[Revision], number: int | None) -> Revision | None:
+    found = [revision for revision in history if number in (None, revision.revision)]
+    if number is not None and not found:
+        known = f"its last is {history[-1].revision}" if history else "none is published"
+        raise KenshinError(f"{subject} has no revision {number}: {known}.")
+    return found[-1] if found else None
+
+
+def _hold(rating: Rating, subject: Subject) -> Hold | None:
+    """The charge's own, or one that stops all of its contract."""
+    stopping = (subject, (subject.contract_id, "bill", None, None))
+    return next((h for h in rating.holds if (h.contract_id, h.kind, h.bill_month, h.reference) in stopping), None)
+
+
+def _state(shown: Revision | None, history: Sequence[Revision], current: Charge | None) -> State:
+    if shown is None:
+        return "unpublished" if current else "running"
+    if shown is not history[-1]:
+        return "replaced"
+    if current is None:
+        return "cancelled" if is_cancelled(shown) else "outdated"
+    return "standing" if says_the_same(current, shown) else "outdated"
+
+
+def _with_workings(
+    explanation: Explanation, rating: Rating, prices: Sequence[PriceFact], current: Charge | None
+) -> Explanation:
+    metering = rating.ledger.meterings[explanation.contract_id]
+    evidence, life = Evidence(metering, prices), metering.life
+    if explanation.kind != "bill":
+        return structs.replace(explanation, events=evidence.of_other(current) if current else ())
+    if life.held or not explanation.bill_month or not (span := life.span(explanation.bill_month)):
+        return explanation
+    return structs.replace(
+        explanation,
+        days=days_of(metering, span),
+        usage=usage_workings(metering, span),
+        demand=demand_workings(rating.ledger, life, span),
+        events=evidence.of_bill(span),
+    )

@@ -1,0 +1,232 @@
+"""What a period has cost so far and is heading for, from values of either quality, by the bill's own arithmetic."""
+
+from contextlib import suppress
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property, lru_cache
+
+from msgspec import Struct
+
+from rating.alerts.tripwires import FORECAST_FROM_SLOTS
+from rating.billing.bills import tariff_of, tariffs_of
+from rating.billing.high_voltage import Basics, basics_by_day, price_high_voltage
+from rating.billing.low_voltage import price_low_voltage
+from rating.billing.outages import lost_supply
+from rating.contracts.conditions import required_size
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import Span, days_between, months_on
+from rating.exact import divide_rounded, rounded
+from rating.hold_reasons import Held
+from rating.tariffs.price_book import MonthlyRates, PriceBook
+from rating.tariffs.tariff import Tariff, gross_rate
+from rating.tariffs.terms import Area, area_of
+from rating.timeline import SLOTS_PER_DAY, Month, day_number
+from rating.usage.band_shares import Energy, Weights, share_out, weigh_days, weigh_slots
+from rating.usage.demand import Demand, earlier_peak_kw, kw_of, power_factor_of, ratchets, rules_of
+from rating.usage.meter_days import DAYTIME, NO_VALUES, MeterDay
+from rating.usage.metered_site import Ledger
+
+OPENINGS_KEPT = 20_000
+
+
+class Progress(Struct, frozen=True, kw_only=True):
+    """An open period. The charge so far is the bill if nothing more were used; None where it cannot be priced."""
+
+    contract_id: str
+    supply_point: str
+    bill_month: Month
+    start: date
+    end: date
+    kwh: Decimal
+    peak_kw: Decimal
+    slots: int
+    slots_in_period: int
+    contract_kw: int | None
+    charge_so_far_yen: int | None
+    forecast_kwh: int | None
+    forecast_yen: int | None
+    prices_final: bool
+    """False while an earlier month's fuel adjustment or levy stands in for this one's."""
+
+
+class Estimator:
+    """Whatever needs prices raises `Held` if the contract has none that fit."""
+
+    def __init__(self, ledger: Ledger, life: Life, span: Span) -> None:
+        self.ledger, self.life, self.span = ledger, life, span
+        self.metering = ledger.meterings[life.contract_id]
+        self.scan = self.metering.scan(span)
+        self.slots_in_period = span.days * SLOTS_PER_DAY
+        self._book = _with_stand_ins(ledger.book)
+
+    @cached_property
+    def tariff(self) -> Tariff:
+        return tariff_of(self.ledger.book, self.life, self.span.start)
+
+    @property
+    def is_high_voltage(self) -> bool:
+        return self.life.terms is not None and self.life.terms.voltage == "high"
+
+    @cached_property
+    def days(self) -> dict[date, MeterDay]:
+        stored = self.ledger.site.days
+        return {day: stored.get(day_number(day), NO_VALUES) for day in days_between(self.span.start, self.span.end)}
+
+    @property
+    def forecast_wh(self) -> int | None:
+        """The mean half hour so far, over the whole period."""
+        if self.scan.slots < FORECAST_FROM_SLOTS:
+            return None
+        return self.scan.wh * self.slots_in_period // self.scan.slots
+
+    def yen(self, wh: int) -> int:
+        """The bill for this much energy, used in the pattern seen so far."""
+        if wh > 1 or self.is_high_voltage or self.life.supply_changes:
+            return self._yen(wh)
+        # Every period starts like this, and most contracts are alike.
+        life, known = self.life, self._book.opening_yen
+        area = self.ledger.site.supply_point[:2]
+        key = self.tariff, area, self.span, life.on(self.span.start), life.contract.breaker, wh
+        if key not in known:
+            if len(known) >= OPENINGS_KEPT:
+                known.clear()
+            known[key] = self._yen(wh)
+        return known[key]
+
+    def _yen(self, wh: int) -> int:
+        book, life, span = self._book, self.life, self.span
+        tiered = not self.tariff.prices.bands
+        energy = Energy(divide_rounded(wh, 1000), wh > 0) if tiered else share_out(wh, self.weights)
+        if not self.is_high_voltage:
+            return price_low_voltage(book, life, span, self.tariff, energy).total_yen
+        lost = None
+        with suppress(Held):
+            lost = lost_supply(self.metering, span, self.basics)
+        return price_high_voltage(book, life, span, self.basics, energy, self.demand, lost).total_yen
+
+    @cached_property
+    def dearest_kwh_yen(self) -> Fraction:
+        """No further kWh adds more than this to the bill."""
+        tariffs = set(self._tariffs.values()) if self.is_high_voltage else {self.tariff}
+        rates = self._book.monthly_rates(self.tariff, area_of(self.ledger.site.supply_point), self.span.bill_month)
+        uplift = rules_of(self.tariff).temporary_multiplier if self.life.contract.temporary else 1
+        return max(_dearest(tariff, rates, Decimal(uplift)) for tariff in tariffs)
+
+    @cached_property
+    def weights(self) -> Weights:
+        if not self.scan.wh:
+            return weigh_days(self._tariffs, self.life)
+        used = (
+            (day, [value or 0 for value in one.wh.values]) for day, one in self.days.items() if one is not NO_VALUES
+        )
+        return weigh_slots(self._tariffs, used)
+
+    @cached_property
+    def _tariffs(self) -> dict[date, Tariff]:
+        return tariffs_of(self.ledger.book, self.life, self.span)
+
+    @cached_property
+    def basics(self) -> Basics:
+        return basics_by_day(self.life, self._tariffs, self.demand.ratchet_kw)
+
+    @cached_property
+    def demand(self) -> Demand:
+        peak = kw_of(self.scan.peak_wh)
+        ratchet = max(peak, self.carried_kw, 1) if ratchets(self.life, self.span, self.tariff) else None
+        agreed = self.life.on(self.span.start).power_factor
+        measured = self.measured_power_factor
+        assumed = rules_of(self.tariff).base_power_factor if agreed is None or not self.scan.wh else rounded(agreed)
+        return Demand(peak, ratchet, assumed if measured is None else measured)
+
+    @cached_property
+    def carried_kw(self) -> int:
+        """What the ratchet brings into this period, last month's provisional peak included."""
+        carried = earlier_peak_kw(self.ledger.meterings, self.life, self.span, self.tariff)
+        before = self.life.span(months_on(self.span.bill_month, -1))
+        if before and not self.metering.is_closed(before):
+            return max(carried, kw_of(self.metering.scan(before).peak_wh))
+        return carried
+
+    @cached_property
+    def daytime(self) -> tuple[int, int]:
+        """Wh and lagging varh from 08:00 to 22:00, over the slots that have both."""
+        pairs = [
+            (wh, varh)
+            for one in self.days.values()
+            if one.varh is not NO_VALUES.varh
+            for wh, varh in zip(one.wh.values[DAYTIME], one.varh.values[DAYTIME], strict=True)
+            if wh is not None and varh is not None
+        ]
+        return sum(wh for wh, _ in pairs), sum(varh for _, varh in pairs if varh > 0)
+
+    @property
+    def measured_power_factor(self) -> int | None:
+        read = self.metering.read(self.span)
+        if read and read.power_factor is not None and self.scan.wh:
+            return rounded(read.power_factor)
+        return power_factor_of(*self.daytime) if self.daytime[0] else None
+
+    def progress(self) -> Progress:
+        forecast = self.forecast_wh
+        so_far = forecast_yen = contract_kw = None
+        is_final = False
+        with suppress(Held):
+            so_far, forecast_yen = self.yen(self.scan.wh), None if forecast is None else self.yen(forecast)
+            contract_kw = self._contract_kw()
+            self.ledger.book.monthly_rates(self.tariff, area_of(self.ledger.site.supply_point), self.span.bill_month)
+            is_final = True
+        return Progress(
+            contract_id=self.life.contract_id,
+            supply_point=self.ledger.site.supply_point,
+            bill_month=self.span.bill_month,
+            start=self.span.start,
+            end=self.span.end,
+            kwh=Decimal(self.scan.wh) / 1000,
+            peak_kw=Decimal(self.scan.peak_wh) / 500,
+            slots=self.scan.slots,
+            slots_in_period=self.slots_in_period,
+            contract_kw=contract_kw,
+            charge_so_far_yen=so_far,
+            forecast_kwh=None if forecast is None else divide_rounded(forecast, 1000),
+            forecast_yen=forecast_yen,
+            prices_final=is_final,
+        )
+
+    def _contract_kw(self) -> int | None:
+        if self.is_high_voltage:
+            return self.basics[self.span.last_day].kw
+        basic = self.tariff.prices.basic
+        is_by_kw = basic is not None and basic.per == "kW"
+        return rounded(required_size(self.life.contract, self.span.start, self.tariff)) if is_by_kw else None
+
+
+@lru_cache(maxsize=1024)
+def _dearest(tariff: Tariff, rates: MonthlyRates, uplift: Decimal) -> Fraction:
+    prices = tariff.prices
+    energy = Fraction(max([tier.yen for tier in prices.tiers] + [band.yen for band in prices.bands])) * Fraction(uplift)
+    fuel = max(Fraction(rates.fuel.yen_per_kwh if rates.fuel else 0), Fraction())
+    return (energy + fuel) * (1 if prices.tax_included else gross_rate(tariff.tax_percent)) + Fraction(rates.levy)
+
+
+class _BookWithStandIns(PriceBook):
+    """A running month's fuel adjustment or levy may not be out yet. Then the latest known stands in, or else none."""
+
+    def __init__(self, book: PriceBook) -> None:
+        vars(self).update(vars(book), _rates={})
+        self.opening_yen: dict[object, int] = {}
+
+    def monthly_rates(self, tariff: Tariff, area: Area | None, month: Month) -> MonthlyRates:
+        key = tariff, area, month
+        if key not in self._rates:
+            fuel, levy = None, Decimal(0)
+            for earlier in (months_on(month, back) for back in range(-12, 1)):
+                with suppress(Held):
+                    fuel = self._fuel(tariff, area, earlier)
+                with suppress(Held):
+                    levy = self._levy(earlier)
+            self._rates[key] = MonthlyRates(fuel, self._subsidy(tariff, month), levy)
+        return self._rates[key]
+
+
+_with_stand_ins = lru_cache(maxsize=2)(_BookWithStandIns)

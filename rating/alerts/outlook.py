@@ -1,0 +1,64 @@
+"""The alerts that a supply point's facts call for now, and the tripwires that will catch the next ones."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+
+from rating.alerts import demand, limits, supply
+from rating.alerts.estimate import Estimator
+from rating.alerts.lookout import Lookout, Moment, Trips
+from rating.alerts.tripwires import Outlook, Watch
+from rating.alerts.windows import Window, choose_window
+from rating.engine import Rating
+from rating.hold_reasons import Held
+from rating.results import Alert, Period
+from rating.timeline import first_slot, slot_at
+
+
+def watch_site(rating: Rating, earlier: Sequence[Period], raised: Sequence[Alert], moment: Moment) -> Outlook:
+    """`earlier` are the stored periods just before the rating's own, and `raised` the alerts of both."""
+    ledger, periods = rating.ledger, [*earlier, *rating.periods]
+    lookout = Lookout(ledger.site, raised, moment)
+    window = choose_window(ledger, periods, moment.now)
+    trips = Trips()
+    for period in rating.periods:
+        life = ledger.meterings[period.contract_id].life
+        span = life.span(period.bill_month) if period.slots and lookout.is_fresh(first_slot(period.end)) else None
+        if span and (life, span) != (window.life, window.span):
+            _check_period(lookout, Estimator(ledger, life, span), Trips())
+    if window.life and window.span and window.end_slot > slot_at(moment.now - moment.policy.fresh):
+        _check_period(lookout, Estimator(ledger, window.life, window.span), trips)
+    supply.check_after_end(lookout, ledger, window, trips)
+    supply.check_overdue(lookout, periods, window)
+    demand.check_history(lookout, ledger)
+    silent_at = supply.check_silence(lookout, ledger)
+    return Outlook(tuple(lookout.alerts), _watch(window, trips, silent_at, lookout.wake_at))
+
+
+def _check_period(lookout: Lookout, period: Estimator, trips: Trips) -> None:
+    scope = lookout.scope(period.life, period.span)
+    for check in (limits.check_kwh, supply.check_stopped_days, limits.check_yen, demand.check_demand):
+        # What cannot be priced has a hold of its own to say so, or will have once the period closes.
+        with suppress(Held):
+            check(scope, period, trips)
+
+
+def _watch(window: Window, trips: Trips, silent_at: datetime | None, wake_at: datetime | None) -> Watch:
+    return Watch(
+        contract_id=window.life.contract_id if window.life else None,
+        bill_month=window.span.bill_month if window.span else None,
+        first_slot=window.first_slot,
+        end_slot=window.end_slot,
+        rate_confirmed=window.rate_confirmed,
+        rate_provisional=window.rate_provisional,
+        wh_trip=_lowest(trips.wh),
+        peak_trip=_lowest(trips.peak_wh),
+        varh_trip=_lowest(trips.varh),
+        pace_trip=_lowest(trips.pace),
+        silent_at=silent_at,
+        wake_at=wake_at,
+    )
+
+
+def _lowest(trips: list[int]) -> int | None:
+    return min(*trips, 2**62) if trips else None

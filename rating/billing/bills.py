@@ -1,0 +1,119 @@
+"""One period's bill: finds its usage and prices, and hands them to the arithmetic for its voltage."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import NamedTuple
+
+from rating.billing.due_dates import due_date
+from rating.billing.high_voltage import basics_by_day, price_high_voltage
+from rating.billing.low_voltage import price_low_voltage
+from rating.billing.monthly_basic import MonthlyBasic
+from rating.billing.outages import lost_supply
+from rating.billing.totals import Priced
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import Span
+from rating.contracts.start_and_end import check_terms_fit, not_under
+from rating.hold_reasons import Held
+from rating.results import Charge, charge_id
+from rating.tariffs.price_book import PriceBook
+from rating.tariffs.tariff import Tariff, name_of
+from rating.usage.band_shares import Energy, energy_of, tariffs_by_day
+from rating.usage.demand import demand_of
+from rating.usage.metering import Metering, Usage
+
+
+class Bill(NamedTuple):
+    """The last two are for high voltage: `last_basic` is that of the bill's last day."""
+
+    charge: Charge
+    interest_base_yen: int
+    max_demand_kw: int | None = None
+    last_basic: MonthlyBasic | None = None
+
+
+def tariff_of(book: PriceBook, life: Life, day: date, taxed_on: date | None = None) -> Tariff:
+    """The contract's prices on a day. Raises `Held` if there are none, or if they cannot apply to it."""
+    conditions = life.on(day)
+    tariff = book.tariff(conditions.plan, day, taxed_on)
+    _check_voltage(life, tariff)
+    if conditions.standby and tariff.terms.voltage == "low":
+        raise not_under(tariff.terms, life.contract, "standby")
+    return tariff
+
+
+def tariffs_of(book: PriceBook, life: Life, span: Span) -> dict[date, Tariff]:
+    """The prices that bill each day of a period. Raises `Held` if a later day's are under other terms."""
+    tariffs = tariffs_by_day(book, life, span)
+    for tariff in dict.fromkeys(tariffs.values()):
+        _check_voltage(life, tariff)
+    return tariffs
+
+
+def rate_bill(meterings: Mapping[str, Metering], life: Life, span: Span) -> Bill:
+    """`meterings` are those of every contract at the supply point, by id. Raises `Held` rather than guess."""
+    metering = meterings[life.contract_id]
+    usage = metering.usage(span)
+    tariff = tariff_of(metering.book, life, span.start)
+    if tariff.terms.voltage == "high":
+        return _high_voltage_bill(meterings, life, span, usage, tariff)
+    if tariff.prices.bands:
+        energy = energy_of(metering, span, usage, tariffs_by_day(metering.book, life, span))
+    else:
+        energy = Energy(usage.kwh, bool(usage.wh))
+    priced = price_low_voltage(metering.book, life, span, tariff, energy)
+    return Bill(_charge(life, span, tariff, usage, priced), priced.interest_base_yen)
+
+
+def _high_voltage_bill(meterings: Mapping[str, Metering], life: Life, span: Span, usage: Usage, first: Tariff) -> Bill:
+    metering = meterings[life.contract_id]
+    tariffs = tariffs_of(metering.book, life, span)
+    for tariff in dict.fromkeys(tariffs.values()):
+        check_same_tax_basis(first, tariff)
+    demand = demand_of(meterings, life, span, first, usage)
+    basics = basics_by_day(life, tariffs, demand.ratchet_kw)
+    energy, lost = energy_of(metering, span, usage, tariffs), lost_supply(metering, span, basics)
+    priced = price_high_voltage(metering.book, life, span, basics, energy, demand, lost)
+    charge = _charge(life, span, first, usage, priced)
+    return Bill(charge, priced.interest_base_yen, demand.max_kw, basics[span.last_day])
+
+
+def _check_voltage(life: Life, tariff: Tariff) -> None:
+    if life.terms is None or tariff.terms is life.terms:
+        return
+    if tariff.terms.voltage != life.terms.voltage:
+        raise Held(
+            "contract_conflict",
+            f"The contract began at {life.terms.voltage} voltage, and the {name_of(tariff.prices)} is for the other.",
+            f"End contract {life.contract_id}, and send a new contract for the new voltage.",
+        )
+    check_terms_fit(life.contract, tariff.terms)
+
+
+def check_same_tax_basis(first: Tariff, later: Tariff) -> None:
+    if first.prices.tax_included != later.prices.tax_included:
+        raise Held(
+            "price_list_conflict",
+            f"The {name_of(later.prices)} changes `tax_included` within one charge.",
+            "Send that price_list again on the earlier one's tax basis, and make the change on a reading day.",
+        )
+
+
+def _charge(life: Life, span: Span, tariff: Tariff, usage: Usage, priced: Priced) -> Charge:
+    return Charge(
+        charge_id=charge_id(life.contract_id, "bill", span.bill_month),
+        contract_id=life.contract_id,
+        supply_point=life.contract.supply_point,
+        kind="bill",
+        bill_month=span.bill_month,
+        terms=tariff.terms.name,
+        plan=tariff.prices.plan,
+        start=span.start,
+        end=span.end,
+        kwh=usage.kwh,
+        usage=usage.basis,
+        due=due_date(tariff.terms.due, span.end, life.on(span.start).payment_method),
+        total_yen=priced.total_yen,
+        tax_yen=priced.tax_yen,
+        tax_percent=tariff.tax_percent,
+        lines=priced.lines,
+    )

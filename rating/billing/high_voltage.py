@@ -1,0 +1,103 @@
+"""A high-voltage bill from its usage figures."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from fractions import Fraction
+from itertools import groupby
+
+from rating.billing.lines import Detail, Factor, Item, item, percent, ratio, sum_of, times
+from rating.billing.monthly_basic import MonthlyBasic, monthly_basic
+from rating.billing.outages import Lost
+from rating.billing.totals import Priced, Volume, adjustments, finish_bill
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import Span
+from rating.exact import text
+from rating.tariffs.price_book import PriceBook
+from rating.tariffs.tariff import Tariff
+from rating.tariffs.terms import area_of
+from rating.usage.band_shares import Energy
+from rating.usage.demand import Demand, is_small, rules_of
+
+Basics = Mapping[date, MonthlyBasic]
+
+
+def basics_by_day(life: Life, tariffs: Mapping[date, Tariff], ratchet_kw: int | None) -> Basics:
+    return {day: monthly_basic(life, day, tariff, ratchet_kw) for day, tariff in tariffs.items()}
+
+
+def price_high_voltage(
+    book: PriceBook, life: Life, span: Span, basics: Basics, energy: Energy, demand: Demand, lost: Lost | None = None
+) -> Priced:
+    tariff = basics[span.start].tariff
+    rates = book.monthly_rates(tariff, area_of(life.contract.supply_point), span.bill_month)
+    factor = percent(100 + rules_of(tariff).base_power_factor - demand.power_factor)
+    items = [*basic_items(life, span, basics, demand.power_factor), *_energy(energy, basics[span.start].uplift)]
+    if lost:
+        items.append(_outage_discount(life, span, basics, factor, lost))
+    items += excess_items(life, span, basics, factor, demand.max_kw)
+    items += adjustments(tariff.terms, rates, Volume(energy.kwh))
+    return finish_bill(tariff, items, rates.levy, Volume(energy.kwh), life.on(span.start).paper_invoice)
+
+
+def basic_items(life: Life, span: Span, basics: Basics, power_factor: int) -> list[Item]:
+    supplied: list[Item] = []
+    stopped: list[Item] = []
+    for (basic, is_stopped), group in groupby(basics, lambda day: (basics[day], life.is_stopped(day))):
+        days = list(group)
+        part = ratio(len(days), span.metering_days)
+        dates = None if len(days) == span.days else _dates(days[0], days[-1])
+        if is_stopped:
+            half = percent(rules_of(basic.tariff).stopped_basic_percent)
+            stopped.append(item(basic.tariff.terms, "basic_stopped", basic.yen, 1, "month", part, half, detail=dates))
+        else:
+            supplied += _supplied(basic, part, dates)
+    if not supplied:
+        return stopped
+    tariff = basics[span.start].tariff
+    change = Fraction(rules_of(tariff).base_power_factor - power_factor, 100)
+    detail = f"力率{power_factor}%", f"{power_factor}%"
+    return [*supplied, item(tariff.terms, "power_factor", change, sum_of(supplied), "yen", detail=detail), *stopped]
+
+
+def _dates(first: date, last: date) -> Detail:
+    return f"{first}〜{last}", f"{first} to {last}"
+
+
+def _supplied(basic: MonthlyBasic, part: Factor | None, dates: Detail | None) -> Iterator[Item]:
+    terms = basic.tariff.terms
+    yield item(terms, "basic", basic.price, basic.kw, "kW", basic.uplift, part, detail=dates)
+    for price, kw, kind in basic.standby_prices():
+        detail = (f"{kind[0]}、{dates[0]}", f"{kind[1]}, {dates[1]}") if dates else kind
+        yield item(terms, "standby", price, kw, "kW", basic.uplift, part, detail=detail)
+
+
+def _energy(energy: Energy, uplift: Factor | None) -> Iterator[Item]:
+    several = len({share.tariff for share in energy.shares}) > 1
+    for share in energy.shares:
+        tariff, band, kwh = share
+        detail = f"{share.name}, {tariff.prices.plan} {tariff.prices.effective}" if several else share.name
+        yield item(tariff.terms, "energy", band.yen, kwh, "kWh", uplift, detail=(detail, detail))
+
+
+def _outage_discount(life: Life, span: Span, basics: Basics, factor: Factor, lost: Lost) -> Item:
+    tariff = basics[span.start].tariff
+    rules, in_days = rules_of(tariff), lost.unit == "day"
+    rate = Fraction(rules.outage_percent_a_day if in_days else rules.outage_percent_an_hour)
+    monthly = sum(basics[day].yen * part for day, part in lost.by_day.items()) / sum(lost.by_day.values(), Fraction())
+    supplied = ratio(sum(not life.is_stopped(day) for day in basics), span.metering_days)
+    detail = (
+        f"{lost.count}{'日' if in_days else '時間'} × {text(rate)}%",
+        f"{lost.count} {lost.unit}{'' if lost.count == 1 else 's'} × {text(rate)}%",
+    )
+    share = -min(rate * lost.count / 100, Fraction(1))
+    return item(tariff.terms, "outage_discount", share, monthly, "yen", factor, supplied, detail=detail)
+
+
+def excess_items(life: Life, span: Span, basics: Basics, factor: Factor, max_kw: int) -> list[Item]:
+    last, contract_kw = basics[span.last_day], max(basic.kw for basic in basics.values())
+    waived = span.bill_month in life.contract.excess_waived
+    if max_kw <= contract_kw or waived or is_small(life, span, basics[span.start].tariff):
+        return []
+    factors = last.uplift, factor, times(rules_of(last.tariff).excess_multiplier)
+    working = f"({max_kw} - {contract_kw})"
+    return [item(last.tariff.terms, "excess", last.price, max_kw - contract_kw, "kW", *factors, working=working)]

@@ -1,0 +1,60 @@
+"""Holds: on a contract's charges, and on facts that no contract could use."""
+
+from rating.contracts.contract_life import Life
+from rating.hold_reasons import Held
+from rating.results import Hold
+from rating.timeline import Month
+from rating.usage.metered_site import Ledger
+from rating.usage.site_history import Site
+
+
+def hold_of(
+    life: Life, held: Held, kind: str = "bill", bill_month: Month | None = None, reference: str | None = None
+) -> Hold:
+    return Hold(
+        contract_id=life.contract_id,
+        supply_point=life.contract.supply_point,
+        kind=kind,
+        bill_month=bill_month,
+        reference=reference,
+        reason=held.reason,
+        message=held.message,
+        remedy=held.remedy,
+    )
+
+
+def no_contract(site: Site) -> list[Hold]:
+    # Where only some days are loaded, the others may hold values.
+    if not site.facts and not site.days and site.first_day is None:
+        return []
+    return [
+        Hold(
+            contract_id=None,
+            supply_point=site.supply_point,
+            reason="no_contract",
+            message="Events have come for this supply point, but it has no contract.",
+            remedy="Send the contract. Its bills follow from the events that are kept.",
+        )
+    ]
+
+
+def unused_facts(ledger: Ledger) -> list[Hold]:
+    holds = [
+        Hold(
+            contract_id=None,
+            supply_point=result.supply_point,
+            kind=result.type,
+            reference=result.request_id,
+            reason="unmatched",
+            message=f"The switch {result.direction} {result.result} for {result.date} matches no contract here.",
+            remedy="Send the contract, or the switching_result again with its `contract_id`, or withdraw it.",
+        )
+        for result in ledger.unmatched
+    ]
+    for life in ledger.lives if ledger.facts.final_reads else ():
+        for contract_id, month in sorted(ledger.facts.final_reads):
+            if contract_id == life.contract_id and life.billable and not life.span(month):
+                message = f"The contract has no days in bill month {month}, which its final read names."
+                held = Held("unmatched", message, "Withdraw that meter_read, and send it with the right `bill_month`.")
+                holds.append(hold_of(life, held, "meter_read", reference=month))
+    return holds

@@ -1,0 +1,56 @@
+"""The monthly basic charge at high voltage: contract kW and standby supply at one day's prices."""
+
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from rating.billing.lines import Detail, Factor, times
+from rating.contracts.conditions import required_size
+from rating.contracts.contract_life import Life
+from rating.events import Standby
+from rating.exact import rounded
+from rating.hold_reasons import Held
+from rating.tariffs.tariff import Tariff, name_of
+from rating.usage.demand import rules_of
+
+_STANDBY = {"line": ("予備線", "line"), "source": ("予備電源", "source")}
+
+
+class MonthlyBasic(NamedTuple):
+    """`uplift` is what a temporary contract pays on every price."""
+
+    tariff: Tariff
+    kw: int
+    standby: tuple[Standby, ...]
+    uplift: Factor | None
+
+    @property
+    def price(self) -> Decimal:
+        assert self.tariff.prices.basic
+        return self.tariff.prices.basic.yen
+
+    @property
+    def yen(self) -> Fraction:
+        yen = self.kw * Fraction(self.price) + sum(Fraction(price) * kw for price, kw, _ in self.standby_prices())
+        return yen * Fraction(self.uplift.numerator, self.uplift.denominator) if self.uplift else yen
+
+    def standby_prices(self) -> Iterator[tuple[Decimal, int, Detail]]:
+        prices = self.tariff.prices
+        for standby in self.standby:
+            price = prices.standby_line_yen if standby.kind == "line" else prices.standby_source_yen
+            if price is None:
+                raise Held(
+                    "missing_price",
+                    f"The contract has a standby {standby.kind}, and the {name_of(prices)} has no price for one.",
+                    f"Send that price_list again with `standby_{standby.kind}_yen`.",
+                )
+            yield price, rounded(standby.kw), _STANDBY[standby.kind]
+
+
+def monthly_basic(life: Life, day: date, tariff: Tariff, ratchet_kw: int | None = None) -> MonthlyBasic:
+    kw = ratchet_kw or int(required_size(life.contract, day, tariff))
+    rules = rules_of(tariff)
+    uplift = times(rules.temporary_multiplier, rules.temporary_clause) if life.contract.temporary else None
+    return MonthlyBasic(tariff, kw, life.on(day).standby, uplift)

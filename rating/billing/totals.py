@@ -1,0 +1,87 @@
+"""What both voltages share: fuel, subsidy and levy on the energy, then rounding, tax and fees."""
+
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from rating.billing.lines import Factor, Item, cut_to_yen, item, lines_of, percent
+from rating.exact import Exact, divide_cut, text
+from rating.results import Line
+from rating.tariffs.price_book import MonthlyRates
+from rating.tariffs.tariff import Tariff
+from rating.tariffs.terms import Terms
+
+_MINIMUM_BLOCK = ("最低料金分", "minimum block")
+
+
+class Priced(NamedTuple):
+    """`interest_base_yen` is the cut subtotal without its tax."""
+
+    lines: tuple[Line, ...]
+    total_yen: int
+    tax_yen: int
+    interest_base_yen: int
+
+
+class Volume(NamedTuple):
+    """The kWh above any minimum block, and that block with the part of the period it is charged for."""
+
+    kwh: int
+    block_kwh: int | None = None
+    part: Factor | None = None
+
+    def counted(self) -> tuple[Exact, str | None]:
+        """The kWh that take the subsidy and the levy, and their working if a prorated block is among them."""
+        if not self.block_kwh or self.part is None:
+            return self.kwh + (self.block_kwh or 0), None
+        block = Fraction(self.block_kwh * self.part.numerator, self.part.denominator)
+        return block + self.kwh, f"({self.block_kwh} × {self.part.text} + {self.kwh})"
+
+
+def adjustments(terms: Terms, rates: MonthlyRates, volume: Volume) -> list[Item]:
+    items = []
+    if rates.fuel:
+        if volume.block_kwh is not None and rates.fuel.block_yen is not None:
+            items.append(item(terms, "fuel", rates.fuel.block_yen, 1, "contract", volume.part, detail=_MINIMUM_BLOCK))
+        items.append(item(terms, "fuel", rates.fuel.yen_per_kwh, volume.kwh, "kWh"))
+    if rates.subsidy:
+        kwh, working = volume.counted()
+        items.append(item(terms, "subsidy", rates.subsidy.copy_negate(), kwh, "kWh", working=working))
+    return items
+
+
+def finish_bill(tariff: Tariff, items: list[Item], levy_rate: Decimal, volume: Volume, paper_invoice: bool) -> Priced:
+    terms, rate = tariff.terms, tariff.tax_percent
+    subtotal, rounding = cut_to_yen(terms, items)
+    kwh, working = volume.counted()
+    levy = item(terms, "levy", levy_rate, kwh, "kWh", working=working, whole_yen=True)
+    included = tariff.prices.tax_included
+    after = [levy] if included else [tax_on(terms, subtotal, rate), levy]
+    if paper_invoice and terms.paper_invoice_yen:
+        after += fee(terms, "paper_invoice", terms.paper_invoice_yen, rate)
+    added = sum([one.numerator for one in after if one.line.code == "tax"])
+    return Priced(
+        lines=lines_of([*items, rounding, *after]),
+        total_yen=subtotal + sum([one.numerator for one in after]),
+        tax_yen=tax_inside(levy.numerator + (subtotal if included else 0), rate, added),
+        interest_base_yen=subtotal - (tax_inside(subtotal, rate) if included else 0),
+    )
+
+
+def tax_on(terms: Terms, yen: int, rate: Decimal, of: tuple[str, str] | None = None) -> Item:
+    share = percent(rate)
+    price = Fraction(share.numerator, share.denominator)
+    detail = (f"{of[0]}、{text(rate)}%", f"{of[1]}, {text(rate)}%") if of else (share.text, share.text)
+    return item(terms, "tax", price, yen, "yen", detail=detail, whole_yen=True)
+
+
+def fee(terms: Terms, code: str, yen: int, rate: Decimal) -> list[Item]:
+    """A fee printed without tax, and its tax."""
+    return [item(terms, code, yen, 1, "item"), tax_on(terms, yen, rate, ("手数料分", "on the fee"))]
+
+
+def tax_inside(yen: int, rate: Decimal, added: int = 0) -> int:
+    """The tax that `yen` includes, plus any `added`, cut once."""
+    numerator, denominator = rate.as_integer_ratio()
+    gross = 100 * denominator + numerator
+    return divide_cut(yen * numerator + added * gross, gross)

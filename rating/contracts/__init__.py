@@ -1,0 +1,1 @@
+"""Who was supplied on which days?"""

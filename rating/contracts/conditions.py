@@ -1,0 +1,59 @@
+"""What a contract says on one day, once its changes are applied."""
+
+from datetime import date
+from decimal import Decimal
+from operator import attrgetter
+
+from msgspec import Struct
+
+from rating.events import Contract, PaymentMethod, Standby
+from rating.exact import Exact, rounded, text
+from rating.hold_reasons import Held
+from rating.sizing.breaker import breaker_kva
+from rating.tariffs.tariff import Tariff
+
+_HALF = Decimal("0.5")
+_CHANGEABLE = ("plan", "size", "payment_method", "paper_invoice", "standby", "power_factor")
+
+
+class Conditions(Struct, frozen=True):
+    plan: str
+    size: Decimal | None
+    payment_method: PaymentMethod
+    paper_invoice: bool
+    standby: tuple[Standby, ...]
+    power_factor: Decimal | None
+
+
+_values = attrgetter(*_CHANGEABLE)
+
+
+def conditions_on(contract: Contract, day: date) -> Conditions:
+    values = _values(contract)
+    if contract.changes:
+        for change in sorted(contract.changes, key=attrgetter("date")):
+            if change.date <= day:
+                values = tuple(old if new is None else new for old, new in zip(values, _values(change), strict=True))
+    return Conditions(*values)
+
+
+def size_on(contract: Contract, day: date, tariff: Tariff) -> Exact | None:
+    """The rounded size, in the unit of the plan's basic charge."""
+    per = tariff.prices.basic and tariff.prices.basic.per
+    size: Exact | None = conditions_on(contract, day).size
+    if size is None and contract.breaker:
+        size = contract.breaker.amperes if per == "10A" else breaker_kva(contract.breaker)
+    if size is None:
+        return None
+    return _HALF if per == "kW" and tariff.terms.half_kw_size and size == _HALF else rounded(size)
+
+
+def required_size(contract: Contract, day: date, tariff: Tariff) -> Exact:
+    if size := size_on(contract, day, tariff):
+        return size
+    fault = "no size" if size is None else f"a size that rounds to {text(size)}"
+    raise Held(
+        "contract_conflict",
+        f"Plan {tariff.prices.plan} is priced by size, and the contract has {fault} on {day}.",
+        f"Send contract {contract.contract_id} again with `size` or `breaker`.",
+    )

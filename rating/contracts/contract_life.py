@@ -1,0 +1,81 @@
+"""One contract from its start to its end. `rating.contracts.start_and_end` works these out for a supply point."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+from rating.contracts.conditions import Conditions, conditions_on
+from rating.contracts.periods import ONE_DAY, Calendar, Span, months_on
+from rating.events import Contract, SupplyChange, SupplyStopped, TerminationReason
+from rating.hold_reasons import Held
+from rating.tariffs.terms import Terms
+from rating.timeline import Month
+
+EndReason = TerminationReason | Literal["succeeded"]
+
+
+@dataclass(slots=True, eq=False)
+class Life:
+    """`terms` are those at the start. `held` stops everything; `rejected` means that it never supplies."""
+
+    contract: Contract
+    calendar: Calendar
+    terms: Terms | None
+    held: Held | None
+    start: date
+    rejected: bool = False
+    end: date | None = None
+    end_reason: EndReason | None = None
+    notified_on: date | None = None
+    supply_changes: Sequence[SupplyChange] = ()
+
+    @property
+    def contract_id(self) -> str:
+        return self.contract.contract_id
+
+    @property
+    def supplies(self) -> bool:
+        """Whether it has any contract day."""
+        return not self.rejected and (self.end is None or self.start < self.end)
+
+    @property
+    def billable(self) -> bool:
+        return self.held is None and self.supplies
+
+    @property
+    def first_month(self) -> Month:
+        return self.calendar.month_holding(self.start)
+
+    @property
+    def last_month(self) -> Month | None:
+        return self.calendar.month_holding(self.end - ONE_DAY) if self.end else None
+
+    def on(self, day: date) -> Conditions:
+        return conditions_on(self.contract, day)
+
+    def overlaps(self, start: date, end: date) -> bool:
+        return self.supplies and self.start < end and (self.end is None or start < self.end)
+
+    def span(self, month: Month) -> Span | None:
+        """The contract's days in a bill month, if it has any."""
+        opens, closes = self.calendar.open(month), self.calendar.close(month)
+        if not self.overlaps(opens, closes):
+            return None
+        return Span(month, max(opens, self.start), min(closes, self.end or closes), opens, closes)
+
+    def spans(self, first: Month, last: Month) -> Iterator[Span]:
+        """Those of the bill months `first` to `last`, both included, that have contract days."""
+        while first <= last:
+            if span := self.span(first):
+                yield span
+            first = months_on(first, 1)
+
+    def is_stopped(self, day: date) -> bool:
+        # On one date a resume sorts after a stop, and so wins.
+        changes = [
+            (change.date, not isinstance(change, SupplyStopped))
+            for change in self.supply_changes
+            if self.start <= change.date <= day
+        ]
+        return bool(changes) and not max(changes)[1]

@@ -1,0 +1,157 @@
+"""When each contract at a supply point starts and ends, from its own dates and the grid operator's results."""
+
+from contextlib import suppress
+from datetime import date
+from itertools import permutations
+from typing import NamedTuple
+
+from rating.contracts.contract_life import EndReason, Life
+from rating.contracts.periods import ONE_DAY, Calendar, day_in_month
+from rating.contracts.site_facts import SiteFacts
+from rating.events import Contract, SwitchingResult, Termination
+from rating.hold_reasons import Held
+from rating.tariffs.price_book import PriceBook
+from rating.tariffs.terms import Terms, area_of
+from rating.timeline import add_months, month_of
+
+SWITCH_IN_WITHIN_DAYS = 62
+_HIGH_VOLTAGE_ONLY = ("temporary", "standby", "demand_history", "excess_waived")
+
+
+class Lives(NamedTuple):
+    """`lives` are in order of start."""
+
+    lives: list[Life]
+    unmatched: list[SwitchingResult]
+
+
+def lives_of(facts: SiteFacts, book: PriceBook) -> Lives:
+    lives = [_as_signed(contract, facts, book) for contract in facts.contracts]
+    ins = [(result, _owner_of_switch_in(result, lives)) for result in facts.switches if result.direction == "in"]
+    for life in lives:
+        _switch_in(life, [result for result, owner in ins if owner is life])
+    lives.sort(key=lambda life: life.start)
+    outs = [
+        (result, _owner_of_switch_out(result, lives, facts)) for result in facts.switches if result.direction == "out"
+    ]
+    for life in reversed(lives):
+        later = [other.start for other in lives if other.start > life.start and other.supplies]
+        results = [result for result, owner in outs if owner is life]
+        _end(life, facts.terminations.get(life.contract_id), results, later[:1], book)
+    _hold_twins(lives)
+    return Lives(lives, [result for result, owner in ins + outs if owner is None])
+
+
+def check_terms_fit(contract: Contract, terms: Terms) -> None:
+    area = area_of(contract.supply_point)
+    if area not in terms.areas:
+        raise Held(
+            "outside_area",
+            f"The terms {terms.name} do not apply in {area.capitalize() if area else 'this area'}.",
+            f"Send contract {contract.contract_id} again with a plan for its area, or with the right supply_point.",
+        )
+    if terms.voltage == "low":
+        for field in _HIGH_VOLTAGE_ONLY:
+            if getattr(contract, field):
+                raise not_under(terms, contract, field)
+
+
+def not_under(terms: Terms, contract: Contract, field: str) -> Held:
+    return Held(
+        "contract_conflict",
+        f"The contract has `{field}`, which the terms {terms.name} do not provide for.",
+        f"Send contract {contract.contract_id} again without `{field}`, or with another plan.",
+    )
+
+
+def _as_signed(contract: Contract, facts: SiteFacts, book: PriceBook) -> Life:
+    # Until the calendar is known, the earliest day that a deadline allows stands in for the start.
+    deadline = contract.application_deadline or contract.issued_at.date()
+    start = contract.start or day_in_month(add_months(month_of(deadline), 2), 2)
+    terms = held = None
+    try:
+        terms = book.terms(contract.plan, start)
+        check_terms_fit(contract, terms)
+        if contract.start is None and not terms.application_deadline:
+            raise not_under(terms, contract, "application_deadline")
+    except Held as error:
+        held = error
+    calendar = Calendar(contract, facts.reads, high_voltage=terms is not None and terms.voltage == "high")
+    if contract.start is None:
+        start = calendar.close(calendar.month_holding(start - ONE_DAY))
+    return Life(contract, calendar, terms, held, start, supply_changes=facts.supply_changes)
+
+
+def _named(result: SwitchingResult, lives: list[Life]) -> Life | None:
+    return next((life for life in lives if life.contract_id == result.contract_id), None)
+
+
+def _owner_of_switch_in(result: SwitchingResult, lives: list[Life]) -> Life | None:
+    if result.contract_id is not None:
+        return _named(result, lives)
+    near = [life for life in lives if abs(life.start - result.date).days <= SWITCH_IN_WITHIN_DAYS]
+    return min(near, key=lambda life: (abs(life.start - result.date), life.start), default=None)
+
+
+def _switch_in(life: Life, results: list[SwitchingResult]) -> None:
+    if accepted := [result for result in results if result.result == "accepted"]:
+        life.start = accepted[-1].date
+    elif results:
+        life.rejected = True
+
+
+def _owner_of_switch_out(result: SwitchingResult, lives: list[Life], facts: SiteFacts) -> Life | None:
+    if result.contract_id is not None:
+        return _named(result, lives)
+    started = [life for life in lives if life.start < result.date and not _called_off(life, facts)]
+    return started[-1] if started else None
+
+
+def _called_off(life: Life, facts: SiteFacts) -> bool:
+    termination = facts.terminations.get(life.contract_id)
+    if termination is None or termination.reason == "switching":
+        return life.rejected
+    return life.rejected or _termination_date(termination, life.terms) <= life.start
+
+
+def _end(
+    life: Life, termination: Termination | None, outs: list[SwitchingResult], successor: list[date], book: PriceBook
+) -> None:
+    ends: list[tuple[date, EndReason]] = []
+    if termination:
+        life.notified_on = termination.notified_on
+        if not _set_aside(termination, outs):
+            ends.append((_termination_date(termination, _terms_on(life, termination.date, book)), termination.reason))
+    ends += [(result.date, "switching") for result in outs if result.result == "accepted"]
+    ends += [(start, "succeeded") for start in successor]
+    if ends:
+        life.end, life.end_reason = min(ends, key=lambda end: end[0])
+
+
+def _set_aside(termination: Termination, outs: list[SwitchingResult]) -> bool:
+    return termination.reason == "switching" and any(
+        result.result == "accepted" or result.issued_at >= termination.issued_at for result in outs
+    )
+
+
+def _termination_date(termination: Termination, terms: Terms | None) -> date:
+    if terms and terms.late_notice_moves_end and termination.reason == "customer" and termination.notified_on:
+        return max(termination.date, termination.notified_on)
+    return termination.date
+
+
+def _terms_on(life: Life, end: date, book: PriceBook) -> Terms | None:
+    with suppress(Held):
+        return book.terms(life.on(end - ONE_DAY).plan, end - ONE_DAY)
+    return life.terms
+
+
+def _hold_twins(lives: list[Life]) -> None:
+    """Neither of two contracts with one start is the later, and both would bill the same slots."""
+    for life, other in permutations(lives, 2):
+        if life.start == other.start and life.billable and other.supplies:
+            life.held = Held(
+                "contract_conflict",
+                f"Contract {other.contract_id} starts at the same supply point on the same day, {life.start}.",
+                "Withdraw one of the two contracts, or send it again with the right `start`.",
+            )

@@ -1,0 +1,66 @@
+"""A price list as a bill uses it: checked against its terms, with its prices at the bill's tax rate."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+from msgspec.structs import replace
+
+from rating.events import PriceList
+from rating.exact import to_places
+from rating.hold_reasons import Held
+from rating.tariffs.terms import Terms
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Tariff:
+    """A `PriceBook` makes each once, so they compare and hash by identity."""
+
+    prices: PriceList
+    terms: Terms
+    tax_percent: Decimal
+
+
+def gross_rate(tax_percent: Decimal) -> Fraction:
+    return 1 + Fraction(tax_percent) / 100
+
+
+def name_of(prices: PriceList) -> str:
+    return f"price list of plan {prices.plan} effective {prices.effective}"
+
+
+def check_fit(prices: PriceList, terms: Terms) -> None:
+    if fault := _fault(prices, terms):
+        raise Held("price_list_conflict", f"The {name_of(prices)} {fault}.", "Send that price_list again, corrected.")
+
+
+def _fault(prices: PriceList, terms: Terms) -> str | None:
+    if terms.voltage == "low":
+        return (
+            "has `minimum` with `bands`, but a minimum block needs `tiers`" if prices.minimum and prices.bands else None
+        )
+    for field in ("tiers", "minimum", "minimum_monthly_yen", "debit_discount_yen"):
+        if getattr(prices, field):
+            return f"has `{field}`, which high voltage does not use"
+    if prices.basic is None or prices.basic.per != "kW":
+        return "must have a `basic` price per kW at high voltage"
+    if prices.fuel != "published" and prices.fuel != "none":
+        return "must set `fuel` to published or none, since high voltage has no formula"
+    return None
+
+
+def rescaled(prices: PriceList, ratio: Fraction) -> PriceList:
+    """Every price times `ratio`, rounded to 0.01."""
+
+    def scale(yen: Decimal) -> Decimal:
+        return to_places(Fraction(yen) * ratio, 2)
+
+    single = ("minimum_monthly_yen", "debit_discount_yen", "standby_line_yen", "standby_source_yen")
+    return replace(
+        prices,
+        basic=prices.basic and replace(prices.basic, yen=scale(prices.basic.yen)),
+        minimum=prices.minimum and replace(prices.minimum, yen=scale(prices.minimum.yen)),
+        tiers=tuple(replace(tier, yen=scale(tier.yen)) for tier in prices.tiers),
+        bands=tuple(replace(band, yen=scale(band.yen)) for band in prices.bands),
+        **{name: scale(yen) for name in single if (yen := getattr(prices, name)) is not None},
+    )

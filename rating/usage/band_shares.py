@@ -1,0 +1,131 @@
+"""A period's energy, shared among time bands and price lists."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+from fractions import Fraction
+from functools import lru_cache
+from itertools import groupby
+from typing import NamedTuple
+
+from rating.contracts.conditions import required_size
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import Span, days_between
+from rating.events import Band
+from rating.exact import Exact, rounded
+from rating.hold_reasons import Held
+from rating.tariffs.days_off import is_working_day
+from rating.tariffs.price_book import PriceBook
+from rating.tariffs.tariff import Tariff, name_of
+from rating.timeline import SLOTS_PER_DAY, time_label
+from rating.usage.metering import DayUse, Metering, Usage
+
+_SUMMER_MONTHS = (7, 8, 9)
+
+Weights = dict[tuple[Tariff, Band], int | Fraction]
+"""In order of first use."""
+
+
+class Share(NamedTuple):
+    tariff: Tariff
+    band: Band
+    kwh: int
+
+    @property
+    def name(self) -> str:
+        """The band's, numbered if several have it."""
+        namesakes = [band for band in self.tariff.prices.bands if band.name == self.band.name]
+        return f"{self.band.name} {namesakes.index(self.band) + 1}" if len(namesakes) > 1 else self.band.name
+
+
+class Energy(NamedTuple):
+    """What a bill prices. `used` says that at least one Wh was. A plan with tiers has no `shares`."""
+
+    kwh: int
+    used: bool
+    shares: Sequence[Share] = ()
+
+
+def tariffs_by_day(book: PriceBook, life: Life, span: Span) -> dict[date, Tariff]:
+    """At low voltage the first day's throughout. At high voltage each day's own, at the first day's tax rate."""
+    first = book.tariff(life.on(span.start).plan, span.start)
+    if first.terms.voltage == "low":
+        return dict.fromkeys(days_between(span.start, span.end), first)
+    return {day: book.tariff(life.on(day).plan, day, span.start) for day in days_between(span.start, span.end)}
+
+
+def energy_of(metering: Metering, span: Span, usage: Usage, tariffs: dict[date, Tariff]) -> Energy:
+    """For a plan with bands."""
+    weights = weigh_slots(tariffs, metering.days(span)) if usage.complete else {}
+    if not usage.complete or (usage.wh and not any(weights.values())):
+        _check_sharable_by_days(metering, span, usage, tariffs)
+        weights = weigh_days(tariffs, metering.life)
+    return share_out(usage.wh, weights)
+
+
+def weigh_slots(tariffs: dict[date, Tariff], days: Iterable[tuple[date, DayUse]]) -> Weights:
+    weights: Weights = {}
+    for day, use in days:
+        tariff = tariffs[day]
+        for band, first, end in _bands_on(tariff, day):
+            wh = use * (end - first) / SLOTS_PER_DAY if isinstance(use, Fraction) else sum(use[first:end])
+            weights[tariff, band] = weights.get((tariff, band), 0) + wh
+    return weights
+
+
+def weigh_days(tariffs: dict[date, Tariff], life: Life) -> Weights:
+    """By supplied days (all the days, if none was) times contract kW, which only a fixed size can change in a bill."""
+    first = min(tariffs)
+    rules, contract = tariffs[first].terms.high_voltage, life.contract
+    fixed = rules and (contract.temporary or required_size(contract, first, tariffs[first]) >= rules.ratchet_under_kw)
+    days = [day for day in tariffs if not life.is_stopped(day)] or list(tariffs)
+    sizes = ((day, Fraction(required_size(contract, day, tariffs[day]) if fixed else 1)) for day in days)
+    return weigh_slots(tariffs, sizes)
+
+
+def share_out(wh: Exact, weights: Weights) -> Energy:
+    """Each share is rounded, and the largest takes up the difference from the rounded total."""
+    kwh, whole = Fraction(wh) / 1000, sum(weights.values()) or 1
+    shares = {key: rounded(kwh * weight / whole) for key, weight in weights.items()}
+    shares[max(weights, key=weights.__getitem__)] += rounded(kwh) - sum(shares.values())
+    return Energy(rounded(kwh), bool(wh), sorted((Share(*key, share) for key, share in shares.items()), key=_listed))
+
+
+def _listed(share: Share) -> tuple[date, str, int]:
+    prices = share.tariff.prices
+    return prices.effective, prices.plan, prices.bands.index(share.band)
+
+
+def _check_sharable_by_days(metering: Metering, span: Span, usage: Usage, tariffs: dict[date, Tariff]) -> None:
+    if not any(band.hours or band.days for tariff in set(tariffs.values()) for band in tariff.prices.bands):
+        return
+    if not usage.complete:
+        raise metering.missing_values(span, "The plan has time bands, so the meter read's total is not enough.")
+    message = "The meter read gives a total, but every slot is zero, so it cannot be shared among time bands."
+    raise Held("read_conflict", message, "Correct the readings or the meter_read.")
+
+
+def _bands_on(tariff: Tariff, day: date) -> list[tuple[Band, int, int]]:
+    working = any(band.days for band in tariff.prices.bands) and is_working_day(day, tariff.prices)
+    return _band_runs(tariff, day.month in _SUMMER_MONTHS, working)
+
+
+@lru_cache(maxsize=1024)
+def _band_runs(tariff: Tariff, summer: bool, working: bool) -> list[tuple[Band, int, int]]:
+    """A day of one kind as runs of slots: the band, the first slot and the end."""
+    season = "summer" if summer else "other"
+    today = [band for band in tariff.prices.bands if band.season in (None, season) and (working or not band.days)]
+    runs = []
+    for band, group in groupby(range(SLOTS_PER_DAY), lambda slot: next((b for b in today if _fits(b, slot)), None)):
+        if band is None:
+            message = f"The {name_of(tariff.prices)} has no band for some half hours."
+            raise Held("price_list_conflict", message, "Send that price_list again with a last band that fits all.")
+        slots = list(group)
+        runs.append((band, slots[0], slots[-1] + 1))
+    return runs
+
+
+def _fits(band: Band, slot: int) -> bool:
+    if band.hours is None:
+        return True
+    (start, end), time = band.hours, time_label(slot)
+    return start <= time < end if start < end else time >= start or time < end

@@ -1,0 +1,94 @@
+"""A supply point's 30-minute values as bills see them: confirmed, or zero where nothing could have been used."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+from rating.contracts.contract_life import Life
+from rating.events import Outage
+from rating.timeline import SLOTS_PER_DAY, day_date, day_number, slot_at, slot_start
+from rating.usage.meter_days import CONFIRMED, NO_VALUES
+from rating.usage.site_history import Site
+
+DayValues = Sequence[int | None]
+
+
+class Scan(NamedTuple):
+    """Values of either quality over some days. `whole` says that every slot is confirmed."""
+
+    wh: int
+    peak_wh: int
+    slots: int
+    whole: bool
+
+
+def scan(site: Site, start: date, end: date) -> Scan:
+    first, stop = day_number(start), day_number(end)
+    site.need(first)
+    days = [day.wh for number in range(first, stop) if (day := site.days.get(number))]
+    # Most days have one stamp throughout, and counting it is several times quicker than finding the least.
+    least = [s[0] if (s := day.stamps).count(s[0]) == SLOTS_PER_DAY else min(s) for day in days]
+    present: list[Sequence[int]] = [
+        day.values if stamp else [value for value in day.values if value is not None] or ()  # type: ignore[misc]
+        for day, stamp in zip(days, least, strict=True)
+    ]
+    whole = len(days) == stop - first and min(least, default=0) >= CONFIRMED
+    peak = max(map(max, filter(None, present)), default=0)
+    return Scan(sum(map(sum, present)), peak, sum(map(len, present)), whole)
+
+
+def confirmed(site: Site, number: int) -> DayValues:
+    site.need(number)
+    return site.days.get(number, NO_VALUES).wh.confirmed()
+
+
+def ends_confirmed(site: Site, end: date) -> bool:
+    """Whether the last slot before `end` is confirmed."""
+    number = day_number(end) - 1
+    site.need(number)
+    return site.days.get(number, NO_VALUES).wh.stamps[-1] >= CONFIRMED
+
+
+def last_day_with(site: Site, stamp: int) -> date | None:
+    """The last loaded day that has an active energy value stamped `stamp` or above."""
+    for number in sorted(site.days, reverse=True):
+        if max(site.days[number].wh.stamps) >= stamp:
+            return day_date(number)
+    return None
+
+
+def measured(site: Site, number: int, life: Life, outages: Sequence[Outage]) -> DayValues:
+    """A day's confirmed values. A missing one is 0 if a stop or an interruption cut supply for all of its slot."""
+    values = confirmed(site, number)
+    if None not in values:
+        return values
+    if life.supply_changes and life.is_stopped(day_date(number)):
+        return [value or 0 for value in values]
+    first = number * SLOTS_PER_DAY
+    dark = [slots for outage in outages if (slots := _dark_slots(outage, first))]
+    if not dark:
+        return values
+    return [
+        0 if value is None and any(slot in slots for slots in dark) else value
+        for slot, value in enumerate(values, first)
+    ]
+
+
+def _dark_slots(outage: Outage, midnight: int) -> range:
+    if outage.kind != "interruption" or outage.end is None:
+        return range(0)
+    first = slot_at(outage.start)
+    first += slot_start(first) < outage.start
+    return range(max(first, midnight), min(slot_at(outage.end), midnight + SLOTS_PER_DAY))
+
+
+def describe_gaps(slots: Sequence[int], shown: int = 3) -> str:
+    """The first few runs of consecutive slots, in Japan time."""
+    present = set(slots)
+    firsts = [slot for slot in slots if slot - 1 not in present]
+    lasts = [slot for slot in slots if slot + 1 not in present]
+    runs = [
+        f"{slot_start(first):%Y-%m-%d %H:%M} to {slot_start(last + 1):%Y-%m-%d %H:%M}"
+        for first, last in zip(firsts[:shown], lasts, strict=False)
+    ]
+    return ", ".join(runs) + (f" and {len(firsts) - shown} more" if len(firsts) > shown else "")

@@ -1,0 +1,142 @@
+"""High voltage: maximum demand, the ratchet and the power factor."""
+
+from collections.abc import Iterator, Mapping
+from math import isqrt
+from typing import NamedTuple
+
+from rating.contracts.conditions import required_size
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import Span, months_on
+from rating.exact import divide_rounded, rounded
+from rating.hold_reasons import Held
+from rating.tariffs.tariff import Tariff
+from rating.tariffs.terms import HighVoltageRules
+from rating.timeline import day_number
+from rating.usage import billable_values
+from rating.usage.meter_days import DAYTIME, NO_VALUES
+from rating.usage.metering import Metering, Usage
+
+
+class Demand(NamedTuple):
+    """What a high-voltage bill needs besides energy. `ratchet_kw` is None where the size is the contract kW."""
+
+    max_kw: int
+    ratchet_kw: int | None
+    power_factor: int
+
+
+def rules_of(tariff: Tariff) -> HighVoltageRules:
+    assert tariff.terms.high_voltage
+    return tariff.terms.high_voltage
+
+
+def kw_of(slot_wh: int) -> int:
+    """The rounded demand of a half hour."""
+    return divide_rounded(2 * slot_wh, 1000)
+
+
+def is_small(life: Life, span: Span, tariff: Tariff) -> bool:
+    """Whether the bill opens with a size below the terms' dividing line."""
+    return required_size(life.contract, span.start, tariff) < rules_of(tariff).ratchet_under_kw
+
+
+def ratchets(life: Life, span: Span, tariff: Tariff) -> bool:
+    return is_small(life, span, tariff) and not life.contract.temporary
+
+
+def demand_of(meterings: Mapping[str, Metering], life: Life, span: Span, tariff: Tariff, usage: Usage) -> Demand:
+    """`meterings` are those of every contract at the supply point, by id."""
+    metering = meterings[life.contract_id]
+    peak = max_demand_kw(metering, span)
+    ratchet = max(peak, earlier_peak_kw(meterings, life, span, tariff), 1) if ratchets(life, span, tariff) else None
+    base = rules_of(tariff).base_power_factor
+    return Demand(peak, ratchet, power_factor(metering, span, base) if usage.wh else base)
+
+
+def max_demand_kw(metering: Metering, span: Span) -> int:
+    if (peak := peak_so_far_kw(metering, span)) is not None:
+        return peak
+    event = "usage_agreed" if metering.agreements(span) else f"meter_read for {span.bill_month}"
+    raise Held(
+        "missing_demand",
+        f"The total of {span.bill_month} is known, but its maximum demand is not.",
+        f"Send the {event} again with `max_demand_kw`, or the period's confirmed readings.",
+    )
+
+
+def peak_so_far_kw(metering: Metering, span: Span) -> int | None:
+    """The maximum demand by what is confirmed, whether or not that is all."""
+    read = metering.own_read(span)
+    if read and read.max_demand_kw is not None:
+        return rounded(read.max_demand_kw)
+    agreements = metering.agreements(span)
+    if not agreements and metering.scan(span).whole:
+        return kw_of(metering.scan(span).peak_wh)
+    slots = [value for day in metering.metered_days(span) for value in metering.measured(day) if value is not None]
+    peaks = [rounded(one.max_demand_kw) for one in agreements if one.max_demand_kw is not None]
+    return max([*peaks, kw_of(max(slots))] if slots else peaks, default=None)
+
+
+def earlier_peak_kw(meterings: Mapping[str, Metering], life: Life, span: Span, tariff: Tariff) -> int:
+    """The highest maximum demand that the ratchet carries into a bill, leaving out the bill's own."""
+    first, last = months_on(span.bill_month, 1 - rules_of(tariff).ratchet_months), span.bill_month
+    peaks = [0]
+    for one in _continued(meterings, life, first):
+        history = one.life.contract.demand_history or {}
+        peaks += [rounded(kw) for month, kw in history.items() if first <= month <= last]
+        spans = (earlier for earlier in one.life.spans(first, last) if earlier.end <= span.start)
+        peaks += [peak_so_far_kw(one, earlier) or 0 for earlier in spans]
+    return max(peaks)
+
+
+def _continued(meterings: Mapping[str, Metering], life: Life, first_month: str) -> Iterator[Metering]:
+    """The contract, the one that it continues, and so on."""
+    seen: set[str] = set()
+    while life.contract_id not in seen:
+        seen.add(life.contract_id)
+        yield meterings[life.contract_id]
+        if (continues := life.contract.continues) is None:
+            return
+        if continues in meterings:
+            life = meterings[continues].life
+        elif life.contract.demand_history is None and life.first_month > first_month:
+            raise Held(
+                "contract_conflict",
+                f"Contract {life.contract_id} continues {continues}, which is not known at this supply point.",
+                f"Send contract {continues}, or contract {life.contract_id} again with `demand_history`.",
+            )
+
+
+def power_factor(metering: Metering, span: Span, base: int) -> int:
+    """In percent, for a period in which something was used."""
+    read = metering.read(span)
+    if read and read.power_factor is not None:
+        return rounded(read.power_factor)
+    if energies := _daytime_energies(metering, span):
+        return power_factor_of(*energies) if energies[0] else base
+    if (agreed := metering.life.on(span.start).power_factor) is not None:
+        return rounded(agreed)
+    raise Held(
+        "missing_power_factor",
+        f"The power factor of {span.bill_month} is in neither the meter read nor the contract, "
+        "and the slots from 08:00 to 22:00 do not all have `varh`.",
+        f"Send a meter_read for {span.bill_month} or the contract with `power_factor`, or readings with `varh`.",
+    )
+
+
+def power_factor_of(wh: int, varh: int) -> int:
+    """100 P / sqrt(P² + Q²), rounded half up without leaving the integers."""
+    return (isqrt(40_000 * wh * wh // (wh * wh + varh * varh)) + 1) // 2
+
+
+def _daytime_energies(metering: Metering, span: Span) -> tuple[int, int] | None:
+    active, lagging, seen = 0, 0, False
+    for number in range(day_number(span.start), day_number(span.end)):
+        whs = billable_values.confirmed(metering.site, number)[DAYTIME]
+        varhs = metering.site.days.get(number, NO_VALUES).varh.confirmed()[DAYTIME]
+        for wh, varh in zip(whs, varhs, strict=True):
+            if wh is not None:
+                if varh is None:
+                    return None
+                active, lagging, seen = active + wh, lagging + (varh if varh > 0 else 0), True
+    return (active, lagging) if seen else None
