@@ -25,6 +25,9 @@ AgreedMethod = Literal[
 ]
 TerminationReason = Literal["customer", "switching", "breach", "force_majeure", "expiry", "retailer"]
 AccountChargeKind = Literal["unlawful_use", "pass_through", "start_delay_compensation", "paper_receipt"]
+DoubtReason = Literal[
+    "impossible_price", "impossible_usage", "read_mismatch", "unusual_usage", "large_bill", "use_without_contract"
+]
 
 
 class Value(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -224,6 +227,20 @@ class AccountCharge(BaseFact, frozen=True, kw_only=True, tag="account_charge"):
         return self.contract_id.replace("%", "%25").replace("/", "%2F") + "/" + self.reference
 
 
+class Acceptance(BaseFact, frozen=True, kw_only=True, tag="acceptance"):
+    identified_by = ("bill_month", "contract_id")
+    contract_id: str
+    bill_month: Month | None = None
+    kwh: int | None = None
+    by: str
+    note: str | None = None
+
+    @property
+    def identity(self) -> str:
+        # The slash stays when there is no month, since a contract's id may begin with one.
+        return f"{self.bill_month or ''}/{self.contract_id}"
+
+
 class Basic(Value, frozen=True, kw_only=True):
     per: Literal["contract", "10A", "kVA", "kW"]
     yen: Decimal
@@ -303,12 +320,24 @@ class TaxRate(BaseFact, frozen=True, kw_only=True, tag="tax_rate"):
     percent: Decimal
 
 
-ContractFact = Termination | Payment | AccountCharge
+class CheckLimits(BaseFact, frozen=True, kw_only=True, tag="check_limits"):
+    identified_by = ("plan",)
+    plan: str | None = None
+    kwh_price_yen: Decimal | None = None
+    basic_price_yen: Decimal | None = None
+    overload_times: Decimal | None = None
+    read_percent: Decimal | None = None
+    jump_times: Decimal | None = None
+    bill_yen: int | None = None
+    off: tuple[DoubtReason, ...] | None = None
+
+
+ContractFact = Termination | Payment | AccountCharge | Acceptance
 """Facts that name a contract and no supply point."""
 
 SiteFact = MeterRead | SwitchingResult | Outage | SupplyStopped | SupplyResumed | Contract | UsageAgreed | ContractFact
 """Facts about one supply point."""
 
-PriceFact = PriceList | FuelPrices | FuelUnitPrice | Levy | Subsidy | TaxRate
+PriceFact = PriceList | FuelPrices | FuelUnitPrice | Levy | Subsidy | TaxRate | CheckLimits
 Fact = SiteFact | PriceFact
 Event = Readings | Fact

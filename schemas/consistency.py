@@ -7,7 +7,7 @@ from fractions import Fraction
 from msgspec import Struct, structs
 
 from rating.errors import Refused
-from rating.events import AccountCharge, Contract, Event, MeterRead, Outage, Readings, UsageAgreed
+from rating.events import Acceptance, AccountCharge, Contract, Event, MeterRead, Outage, Readings, UsageAgreed
 from rating.timeline import add_months, first_slot, month_of, slot_at, slot_start
 from schemas import limits
 from schemas.scalars import invalid, out_of_range, shown
@@ -31,6 +31,10 @@ def check_consistent(event: Event) -> None:
             _agreement(event)
         case AccountCharge():
             _account_charge(event)
+        case Acceptance(bill_month=None):
+            forbid(event, ["kwh"], "without a bill_month")
+        case Acceptance():
+            need(event, ["kwh"], "bill_month")
 
 
 def inconsistent(message: str) -> Refused:

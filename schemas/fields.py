@@ -58,6 +58,12 @@ _BY_NAME: dict[str, Check] = {
     "minimum_block_yen": decimal(-limits.MONTHLY_PRICE, limits.MONTHLY_PRICE),
     "fiscal_year": integer(limits.FIRST_DAY.year, limits.END_DAY.year - 1),
     "percent": decimal(0, 100),
+    "Acceptance.kwh": integer(0, limits.SLOT_WH * limits.SLOTS),
+    "kwh_price_yen": decimal(1, limits.YEN_PER_KWH * 100),
+    "basic_price_yen": decimal(1, limits.MONTHLY_PRICE * 100),
+    **dict.fromkeys(["overload_times", "jump_times"], decimal(1, 10**6)),
+    "read_percent": decimal(0, 100),
+    "bill_yen": integer(0, limits.YEN),
 }
 _BY_TYPE: dict[type, Check] = {
     bool: scalars.boolean,

@@ -23,7 +23,7 @@ OUTPUTS = (CHARGES, HOLDS, ALERTS, DEAD_LETTERS)
 CARRIED: dict[str, tuple[type[Event | Output], ...]] = {
     READINGS: (events.Readings, events.MeterRead),
     GRID: (events.SwitchingResult, events.Outage, events.SupplyStopped, events.SupplyResumed),
-    RETAIL: (events.Contract, events.Termination, events.UsageAgreed, events.Payment, events.AccountCharge),
+    RETAIL: (events.Contract, events.UsageAgreed, *get_args(events.ContractFact)),
     PRICES: get_args(events.PriceFact),
     CHARGES: (Revision,),
     HOLDS: (Hold,),

@@ -50,7 +50,7 @@ def _row(point: str, fact: Fact) -> tuple[str, str, str, str]:
 
 
 async def refile(db: Db, homes: Collection[tuple[str, str]]) -> None:
-    """File each contract's terminations, payments and account charges under the supply point paired with it."""
+    """File the facts that name only a contract under the supply point paired with it."""
     await db.execute(SQL["refile"], *columns(homes))
 
 

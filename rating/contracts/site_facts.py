@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from operator import attrgetter
 
 from rating.events import (
+    Acceptance,
     AccountCharge,
     Contract,
     MeterRead,
@@ -30,6 +31,7 @@ class SiteFacts:
         self.agreements: list[UsageAgreed] = []
         self.payments: list[Payment] = []
         self.account_charges: list[AccountCharge] = []
+        self.acceptances: dict[tuple[str, Month | None], Acceptance] = {}
         for fact in facts:
             self._file(fact)
         for several, key in (
@@ -63,6 +65,8 @@ class SiteFacts:
             self.agreements.append(fact)
         elif isinstance(fact, AccountCharge):
             self.account_charges.append(fact)
+        elif isinstance(fact, Acceptance):
+            self.acceptances[fact.contract_id, fact.bill_month] = fact
         else:
             self.supply_changes.append(fact)
 

@@ -36,10 +36,12 @@ def _first_day_amended(old: Contract, new: Contract) -> date:
 
 def _first_day(fact: Fact) -> date:
     match fact:
-        case events.Contract() | events.SwitchingResult():
+        case events.Contract() | events.SwitchingResult() | events.CheckLimits():
             return EVERY_DAY
         case events.Payment() | events.AccountCharge():
             return NO_DAY
+        case events.Acceptance():
+            return _before_bill_month(fact.bill_month) if fact.bill_month else EVERY_DAY
         case events.MeterRead():
             return min(fact.date, month_start(fact.bill_month)) - ONE_DAY
         case events.Termination():

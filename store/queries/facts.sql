@@ -19,7 +19,8 @@ ON CONFLICT DO NOTHING;
 -- name: refile
 UPDATE facts f SET supply_point = home.supply_point
 FROM unnest($1::text[], $2::text[]) AS home (contract_id, supply_point)
-WHERE f.contract_id = home.contract_id AND f.type IN ('termination', 'payment', 'account_charge')
+WHERE f.contract_id = home.contract_id
+    AND f.type IN ('termination', 'payment', 'account_charge', 'acceptance', 'invoice', 'notice')
     AND f.supply_point <> home.supply_point;
 
 -- name: of_sites
@@ -31,7 +32,8 @@ SELECT body FROM facts WHERE supply_point = '' AND type = ANY($1::text[]) AND NO
 
 -- name: strays
 SELECT body FROM facts
-WHERE supply_point = '' AND type IN ('termination', 'payment', 'account_charge') AND NOT withdrawn
+WHERE supply_point = '' AND NOT withdrawn
+    AND type IN ('termination', 'payment', 'account_charge', 'acceptance', 'invoice', 'notice')
 ORDER BY contract_id, type, identity;
 
 -- name: supply_points_of

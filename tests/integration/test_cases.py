@@ -10,8 +10,8 @@ from typing import NamedTuple
 import msgspec
 import pytest
 
-from rating.events import Event, TaxRate
-from schemas.topics import CHARGES
+from rating.events import CheckLimits, Event, TaxRate
+from schemas.topics import CHARGES, HOLDS
 from tests.support.servers import isolated
 from tests.support.service import rated_offline, running, standing_of
 
@@ -23,6 +23,7 @@ class Case(NamedTuple):
     name: str
     events: list
     expected: list
+    holds: list | None
 
 
 def load(number, folder):
@@ -38,33 +39,37 @@ def load(number, folder):
 
     lines = (folder / "events.jsonl").read_bytes().splitlines()
     events = [json.loads(line, object_hook=renamed, parse_float=str) for line in lines]
-    expected = json.loads((folder / "expected.json").read_bytes(), object_hook=renamed)["charges"]
-    return Case(folder.name, msgspec.convert(events, list[Event]), expected)
+    expected = json.loads((folder / "expected.json").read_bytes(), object_hook=renamed)
+    return Case(folder.name, msgspec.convert(events, list[Event]), expected["charges"], expected.get("holds"))
 
 
 def groups(cases):
-    """A tax rate reaches every contract, so only cases that send the same ones can share a service."""
+    """A tax rate or a limit reaches every contract, so only cases that send the same ones can share a service."""
     found = defaultdict(list)
     for case in cases:
-        found[frozenset(event for event in case.events if isinstance(event, TaxRate))].append(case)
+        found[frozenset(event for event in case.events if isinstance(event, TaxRate | CheckLimits))].append(case)
     return found.values()
 
 
 async def through_kafka(service, events):
     events = random.Random(4).sample(events, len(events))
     await service.send(events[::3], events[1::3], events[2::3] + events[::7])
-    return list(standing_of(await service.published(CHARGES)).values())
+    holds = {hold.hold_id: hold for hold in await service.published(HOLDS)}
+    return list(standing_of(await service.published(CHARGES)).values()), holds.values()
 
 
 @pytest.fixture(scope="module")
 def streamed(servers):
-    """By name: each case, and the charges that a reader of the topic is left with."""
+    """By name: each case, and the charges and holds that a reader of the topics is left with."""
     results = {}
     for group in groups([load(*numbered) for numbered in enumerate(FOLDERS)]):
         with isolated(servers) as settings, running(settings) as service:
-            charges = asyncio.run(through_kafka(service, [event for case in group for event in case.events]))
+            outputs = asyncio.run(through_kafka(service, [event for case in group for event in case.events]))
         for case in group:
-            results[case.name] = case, [one for one in charges if one.contract_id.startswith(f"{case.name}:")]
+            results[case.name] = (
+                case,
+                *([one for one in kind if one.contract_id.startswith(f"{case.name}:")] for kind in outputs),
+            )
     return results
 
 
@@ -74,10 +79,17 @@ def key(charge):
 
 @pytest.mark.parametrize("name", [folder.name for folder in FOLDERS])
 def test_a_case_streamed_in_any_order_gives_its_charges_and_no_others(streamed, name):
-    case, standing = streamed[name]
+    case, standing, _ = streamed[name]
     expected = {key(charge): charge for charge in case.expected}
     charges = {key(charge): charge for charge in msgspec.to_builtins(standing)}
 
     assert charges.keys() == expected.keys()
     assert {name: {field: charges[name][field] for field in want} for name, want in expected.items()} == expected
     assert {charge.charge_id: charge for charge in standing} == rated_offline(case.events)
+
+
+@pytest.mark.parametrize("name", [one.name for one in FOLDERS if b'"holds"' in (one / "expected.json").read_bytes()])
+def test_a_case_streamed_in_any_order_leaves_its_holds_and_no_others(streamed, name):
+    case, _, holds = streamed[name]
+    held = [[h.contract_id.partition(":")[2], h.bill_month or "", h.reason] for h in holds if h.state == "held"]
+    assert sorted(held) == sorted(case.holds)

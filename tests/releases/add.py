@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 
 from schemas import catalog
-from tests.releases import sample_database, surface
+from tests.releases import sample_database, sample_records, surface
 
 FOLDER = Path(__file__).parent
 
@@ -27,4 +27,5 @@ if __name__ == "__main__":
         sys.exit(f"{version} is recorded already. Raise the version in pyproject.toml first.")
     if not sample_database.NEWEST.exists():
         sample_database.write()
+    sample_records.write()
     add(FOLDER / version)

@@ -66,6 +66,7 @@ RECORDS = {
     "account_charge": dict(
         contract_id="C1", reference="X/1", date="2026-02-01", kind="pass_through", yen=-300, note="two\nlines"
     ),
+    "acceptance": dict(contract_id="C1", bill_month="2026-02", kwh=5_000, by="検針係", note="confirmed by phone"),
     "price_list": dict(
         plan="高圧", effective="2024-04-01", terms="kddi-high-voltage", basic={"per": "kW", "yen": "1765.50"},
         bands=[
@@ -81,6 +82,10 @@ RECORDS = {
     "levy": dict(fiscal_year=2030, yen_per_kwh="3.98"),
     "subsidy": dict(bill_month="2026-02", low_voltage="4.5", high_voltage="2.3"),
     "tax_rate": dict(effective="2026-06-01", percent=12),
+    "check_limits": dict(
+        plan="高圧", kwh_price_yen=200, basic_price_yen=20_000, overload_times="2.5", read_percent=5, jump_times=3,
+        bill_yen=9_000_000, off=["read_mismatch"],
+    ),
 }  # fmt: skip
 
 LOW_PRICES = dict(

@@ -6,11 +6,11 @@ from tests.unit.schemas.samples import OUTPUTS, POINT, RECORDS, event
 PLACES = {
     ("meter.readings", POINT): ["readings", "meter_read"],
     ("grid.events", POINT): ["switching_result", "outage", "supply_stopped", "supply_resumed"],
-    ("retail.events", "C1"): ["contract", "termination", "payment", "account_charge"],
+    ("retail.events", "C1"): ["contract", "termination", "payment", "account_charge", "acceptance"],
     ("retail.events", POINT): ["usage_agreed"],
     ("retail.prices", "高圧"): ["price_list"],
     ("retail.prices", "M"): ["fuel_unit_price"],
-    **{("retail.prices", name): [name] for name in ["fuel_prices", "levy", "subsidy", "tax_rate"]},
+    **{("retail.prices", name): [name] for name in ["fuel_prices", "levy", "subsidy", "tax_rate", "check_limits"]},
     ("billing.charges", "C1"): ["charge"],
     ("billing.holds", "C1"): ["hold"],
     ("usage.alerts", POINT): ["alert"],

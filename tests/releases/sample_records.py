@@ -1,0 +1,30 @@
+"""Add a record in each schema version that has none yet: `python -m tests.releases.sample_records`."""
+
+import json
+from pathlib import Path
+
+import msgspec
+
+from schemas import catalog
+from schemas.check import check_event
+from schemas.codec import encode
+from tests.unit.schemas.samples import ISSUED, RECORDS, TERMS
+
+FILE = Path(__file__).parents[1] / "unit/schemas/released.jsonl"
+
+
+def write():
+    """Lines of versions that were replaced before any release are dropped."""
+    known = {prefix.hex() for prefix in catalog.released()}
+    lines = [line for line in FILE.read_text(encoding="utf-8").splitlines() if json.loads(line)["hex"][:20] in known]
+    present = {json.loads(line)["hex"][:20] for line in lines}
+    for name, fields in RECORDS.items():
+        if catalog.current(name).prefix.hex() not in present:
+            event = check_event({"type": name, "issued_at": ISSUED, **fields}, TERMS)
+            line = {"type": name, "hex": encode(event).hex(), "value": json.loads(msgspec.json.encode(event))}
+            lines.append(json.dumps(line, ensure_ascii=False))
+    FILE.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    write()
