@@ -24,6 +24,8 @@ services:
     image: apache/kafka:4.1.0
     restart: unless-stopped
     environment:
+      # The database knows its cluster by this. The fallback is the image's own, which every such broker shares.
+      CLUSTER_ID: ${KAFKA_CLUSTER_ID:-5L6g3nShT-eMCtK--X86sw}
       KAFKA_NODE_ID: "1"
       KAFKA_PROCESS_ROLES: broker,controller
       KAFKA_LISTENERS: PLAINTEXT://:9092,CONTROLLER://:9093

@@ -59,8 +59,9 @@ spec:
       volumes:
         - name: tmp
           emptyDir: {}
+        # Not the workers' kenshin-tls, where a Kafka client key would let this pod publish charges.
         - name: tls
-          secret: {secretName: kenshin-tls, optional: true}
+          secret: {secretName: kenshin-console-tls, optional: true}
         - name: terms
           configMap: {name: kenshin-terms, optional: true}
 ---

@@ -6,12 +6,18 @@ import re
 from base64 import b64decode
 from contextlib import suppress
 from ipaddress import ip_address
+from time import monotonic
 
+import structlog
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+log = structlog.get_logger()
+
 PROBES = ("/livez", "/readyz")
+_SHORTEST_TOKEN = 16
+_QUIET_SECONDS = 10
 
 HEADERS = {
     "Content-Security-Policy": (
@@ -32,6 +38,11 @@ class Guard:
         self._app = app
         self._digest = _digest(token.encode(errors="surrogateescape")) if token else None
         self._names = {"localhost", host.lower()}
+        self._wrong_tokens = 0
+        self._quiet_until = 0.0
+        if token and len(token) < _SHORTEST_TOKEN:
+            why = f"KENSHIN_CONSOLE_TOKEN has under {_SHORTEST_TOKEN} characters, so it may be guessed."
+            log.warning("console_token_short", advice=f"{why} Make one with `openssl rand -hex 24`.")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -51,6 +62,8 @@ class Guard:
             # A page elsewhere can point its own name at this machine, and would then be let in as a local user.
             return _refuse(path, 403, "foreign_host", "Without a token the console answers only as localhost.")
         if self._digest and not hmac.compare_digest(_digest(_offered(headers.get("authorization", ""))), self._digest):
+            if "authorization" in headers:  # a browser first asks without one
+                self._note_wrong_token(scope)
             response = _refuse(path, 401, "unauthorized", "Give the token, as a Bearer token or as the password.")
             response.headers.append("WWW-Authenticate", 'Basic realm="Kenshin", charset="UTF-8"')
             response.headers.append("WWW-Authenticate", 'Bearer realm="Kenshin"')
@@ -58,6 +71,13 @@ class Guard:
         if "\0" in path or b"%00" in scope["query_string"]:
             return _refuse(path, 400, "bad_request", "The address has a NUL character in it.")
         return None
+
+    def _note_wrong_token(self, scope: Scope) -> None:
+        """With a running count in place of a line each, so that guessing cannot fill the log."""
+        self._wrong_tokens += 1
+        if monotonic() >= self._quiet_until:
+            self._quiet_until = monotonic() + _QUIET_SECONDS
+            log.warning("console_token_wrong", client=(scope.get("client") or [None])[0], so_far=self._wrong_tokens)
 
     def _is_ours(self, host: str) -> bool:
         name = (match[1] or match[2]).lower() if (match := _HOST.fullmatch(host)) else ""

@@ -144,6 +144,20 @@ def test_a_pod_has_real_settings_real_probes_and_no_privileges(name):
         assert is_served(command, settings, ports[request["port"]], request["path"])
 
 
+def test_the_console_shares_no_secret_with_a_pod_that_may_publish_charges():
+    secrets = {
+        name: set(re.findall(r"(?:secretName': |secretKeyRef': {'name': )'([^']+)", str(PODS[name]))) for name in PODS
+    }
+    console = secrets.pop("kenshin-console")
+    assert console
+    assert all(theirs and not theirs & console for theirs in secrets.values())
+
+
+def test_compose_takes_the_cluster_id_that_the_manual_makes():
+    [name] = re.findall(r"^\$\{(\w+)", COMPOSE["services"]["kafka"]["environment"]["CLUSTER_ID"])
+    assert f"{name}=%s" in (ROOT / "docs/deploy.md").read_text()
+
+
 def test_the_kustomization_builds_and_reaches_every_pod():
     built = list(yaml.safe_load_all(tool("kubectl", "kustomize", DEPLOY / "kubernetes")))
     [settings] = [one["metadata"]["name"] for one in built if one["kind"] == "ConfigMap"]

@@ -1,6 +1,7 @@
 import httpx
 import pytest
 from starlette.responses import PlainTextResponse
+from structlog.testing import capture_logs
 
 from kenshin.console.guard import Guard
 
@@ -56,3 +57,21 @@ async def test_answers_and_refusals_alike_forbid_scripts_and_frames(token):
 @pytest.mark.parametrize("path", ["/charges/a%00", "/search?q=%00"])
 async def test_a_nul_never_reaches_the_database(path):
     assert (await ask(path)).status_code == 400
+
+
+@pytest.mark.parametrize(("token", "events"), [("x", ["console_token_short"]), ("x" * 16, []), (None, [])])
+async def test_a_short_token_gets_a_warning(token, events):
+    with capture_logs() as logs:
+        await ask(token=token)
+    assert [line["event"] for line in logs] == events
+
+
+async def test_wrong_tokens_are_logged_with_a_count_and_never_quoted(monkeypatch):
+    transport = httpx.ASGITransport(Guard(PlainTextResponse("inside"), "x" * 16, "127.0.0.1"))
+    async with httpx.AsyncClient(transport=transport, base_url="http://localhost") as client:
+        with capture_logs() as logs:
+            for second, password in [(0, "x" * 16), (1, "typo"), (2, "typo"), (3, "typo"), (11, "typo")]:
+                monkeypatch.setattr("kenshin.console.guard.monotonic", lambda second=second: second)
+                await client.get("/", auth=("clerk", password))
+    line = {"event": "console_token_wrong", "log_level": "warning", "client": "127.0.0.1"}
+    assert logs == [line | {"so_far": 1}, line | {"so_far": 4}]
