@@ -102,7 +102,8 @@ def demand_workings(ledger: Ledger, life: Life, span: Span) -> DemandWorkings | 
         tariff = tariff_of(ledger.book, life, span.start)
         if tariff.terms.voltage == "high":
             demand = demand_of(ledger.meterings, life, span, tariff, ledger.meterings[life.contract_id].usage(span))
-            peaks = _peaks(ledger, life, months_on(span.bill_month, 1 - rules_of(tariff).ratchet_months), span)
+            earlier = _peaks(ledger, life, months_on(span.bill_month, 1 - rules_of(tariff).ratchet_months), span)
+            peaks = [*earlier, (span.bill_month, demand.small_days_kw)]
             return DemandWorkings(
                 max_demand_kw=demand.max_kw,
                 power_factor=demand.power_factor,

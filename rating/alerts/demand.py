@@ -9,7 +9,7 @@ from math import ceil, isqrt
 from rating.alerts.estimate import Estimator
 from rating.alerts.lookout import Finding, Lookout, Scope, Trips, figure
 from rating.billing.bills import tariff_of
-from rating.billing.high_voltage import basic_items, excess_items
+from rating.billing.high_voltage import basic_items, excess_items, large_basics
 from rating.billing.lines import percent, sum_of
 from rating.contracts.conditions import required_size
 from rating.contracts.contract_life import Life
@@ -17,7 +17,7 @@ from rating.contracts.periods import months_after
 from rating.exact import Exact, cut
 from rating.hold_reasons import Held
 from rating.timeline import first_slot, japan_date, slot_start
-from rating.usage.demand import is_small, ratchets, rules_of
+from rating.usage.demand import ratchets, rules_of, small_days
 from rating.usage.meter_days import tally
 from rating.usage.metered_site import Ledger
 
@@ -33,24 +33,28 @@ def check_demand(scope: Scope, period: Estimator, trips: Trips) -> None:
         if tariff.prices.basic and tariff.prices.basic.per == "kW":
             _check_near(scope, period, trips, required_size(life.contract, span.start, tariff))
         return
+    large = large_basics(life, span, period.basics)
+    if large or not ratchets(life, span, tariff):
+        contract_kw = max(basic.kw for basic in large or period.basics.values())
+        _check_near(scope, period, trips, contract_kw)
+        if large:
+            _check_over(scope, period, trips, "demand_exceeded", contract_kw, _exceeded)
     if ratchets(life, span, tariff):
         # With no history the ratchet starts from nothing, and the size is the only mark to go by.
-        contract_kw = period.carried_kw or int(required_size(life.contract, span.start, tariff))
-        _check_near(scope, period, trips, contract_kw)
+        first_small = small_days(life, span, tariff)[0]
+        contract_kw = period.carried_kw or int(required_size(life.contract, first_small, tariff))
+        if not large:
+            _check_near(scope, period, trips, contract_kw)
         _check_over(scope, period, trips, "new_peak", contract_kw, _new_peak)
         _check_size(scope, period, trips)
-    else:
-        contract_kw = max(basic.kw for basic in period.basics.values())
-        _check_near(scope, period, trips, contract_kw)
-        if not is_small(life, span, tariff):
-            _check_over(scope, period, trips, "demand_exceeded", contract_kw, _exceeded)
     _check_power_factor(scope, period, trips)
 
 
 def watch_basic_charge(period: Estimator, trips: Trips) -> None:
     """Trip on whatever raises a high-voltage bill other than energy."""
     billed_kw = max(basic.kw for basic in period.basics.values())
-    trips.peak_wh.append(_wh_rounding_to(max(billed_kw, period.demand.max_kw) + 1))
+    # The tally has one peak, which cannot watch both sides of a size that crosses the dividing line.
+    trips.peak_wh.append(0 if period.demand.sides_kw else _wh_rounding_to(max(billed_kw, period.demand.max_kw) + 1))
     trips.varh.append(_varh_that_could_bring_it_under(period, period.demand.power_factor - POWER_FACTOR_MARGIN))
 
 
@@ -88,7 +92,7 @@ def _check_over(
         told = [ceil(Fraction(alert.value) * CLEARLY_HIGHER) for alert in scope.raised(kind, limit, "kW")]
         return max([limit + 1, *told])
 
-    if period.demand.max_kw >= next_kw():
+    if (period.demand.small_days_kw if kind == "new_peak" else period.demand.large_days_kw) >= next_kw():
         scope.alert(kind, limit, "kW", find(period, limit))
     trips.peak_wh.append(_wh_rounding_to(next_kw()))
 
@@ -98,7 +102,7 @@ def _factor_percent(period: Estimator) -> int:
 
 
 def _exceeded(period: Estimator, limit: int) -> Finding:
-    kw = period.demand.max_kw
+    kw = period.demand.large_days_kw
     yen = cut(sum_of(excess_items(period.life, period.span, period.basics, percent(_factor_percent(period)), kw)))
     return Finding(
         kw,
@@ -110,7 +114,7 @@ def _exceeded(period: Estimator, limit: int) -> Finding:
 
 
 def _new_peak(period: Estimator, limit: int) -> Finding:
-    kw, months = period.demand.max_kw, rules_of(period.tariff).ratchet_months
+    kw, months = period.demand.small_days_kw, rules_of(period.tariff).ratchet_months
     price = Fraction(period.basics[period.span.last_day].price)
     yen = cut((kw - limit) * price * _factor_percent(period) / 100 * months)
     return Finding(

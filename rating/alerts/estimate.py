@@ -23,7 +23,7 @@ from rating.tariffs.tariff import Tariff, gross_rate
 from rating.tariffs.terms import Area, area_of
 from rating.timeline import SLOTS_PER_DAY, Month, day_number
 from rating.usage.band_shares import Energy, Weights, share_out, weigh_days, weigh_slots
-from rating.usage.demand import Demand, earlier_peak_kw, kw_of, power_factor_of, ratchets, rules_of
+from rating.usage.demand import Demand, earlier_peak_kw, kw_of, power_factor_of, ratchets, rules_of, sides_of
 from rating.usage.meter_days import DAYTIME, NO_VALUES, MeterDay
 from rating.usage.metered_site import Ledger
 
@@ -132,12 +132,17 @@ class Estimator:
 
     @cached_property
     def demand(self) -> Demand:
-        peak = kw_of(self.scan.peak_wh)
-        ratchet = max(peak, self.carried_kw, 1) if ratchets(self.life, self.span, self.tariff) else None
+        peak, sides = kw_of(self.scan.peak_wh), sides_of(self.life, self.span, self.tariff)
+        sides_kw = (self._peak_on(sides[0]), self._peak_on(sides[1])) if sides else None
+        own = sides_kw[0] if sides_kw else peak
+        ratchet = max(own, self.carried_kw, 1) if ratchets(self.life, self.span, self.tariff) else None
         agreed = self.life.on(self.span.start).power_factor
         measured = self.measured_power_factor
         assumed = rules_of(self.tariff).base_power_factor if agreed is None or not self.scan.wh else rounded(agreed)
-        return Demand(peak, ratchet, assumed if measured is None else measured)
+        return Demand(peak, ratchet, assumed if measured is None else measured, sides_kw)
+
+    def _peak_on(self, days: list[date]) -> int:
+        return kw_of(max(value or 0 for day in days for value in self.days[day].wh.values))
 
     @cached_property
     def carried_kw(self) -> int:

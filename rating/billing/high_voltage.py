@@ -16,7 +16,7 @@ from rating.tariffs.price_book import PriceBook
 from rating.tariffs.tariff import Tariff
 from rating.tariffs.terms import area_of
 from rating.usage.band_shares import Energy
-from rating.usage.demand import Demand, is_small, rules_of
+from rating.usage.demand import Demand, rules_of, small_days
 
 Basics = Mapping[date, MonthlyBasic]
 
@@ -34,7 +34,7 @@ def price_high_voltage(
     items = [*basic_items(life, span, basics, demand.power_factor), *_energy(energy, basics[span.start].uplift)]
     if lost:
         items.append(_outage_discount(life, span, basics, factor, lost))
-    items += excess_items(life, span, basics, factor, demand.max_kw)
+    items += excess_items(life, span, basics, factor, demand.large_days_kw)
     items += adjustments(tariff.terms, rates, Volume(energy.kwh))
     return finish_bill(tariff, items, rates.levy, Volume(energy.kwh), life.on(span.start).paper_invoice)
 
@@ -93,11 +93,19 @@ def _outage_discount(life: Life, span: Span, basics: Basics, factor: Factor, los
     return item(tariff.terms, "outage_discount", share, monthly, "yen", factor, supplied, detail=detail)
 
 
+def large_basics(life: Life, span: Span, basics: Basics) -> list[MonthlyBasic]:
+    """Those of the days on which demand can be in excess, in order."""
+    small = set(small_days(life, span, basics[span.start].tariff))
+    return [basic for day, basic in basics.items() if day not in small]
+
+
 def excess_items(life: Life, span: Span, basics: Basics, factor: Factor, max_kw: int) -> list[Item]:
-    last, contract_kw = basics[span.last_day], max(basic.kw for basic in basics.values())
-    waived = span.bill_month in life.contract.excess_waived
-    if max_kw <= contract_kw or waived or is_small(life, span, basics[span.start].tariff):
+    """`max_kw` is that of the days on which the size is not below the dividing line."""
+    large = large_basics(life, span, basics)
+    contract_kw = max((basic.kw for basic in large), default=max_kw)
+    if max_kw <= contract_kw or span.bill_month in life.contract.excess_waived:
         return []
+    last = large[-1]
     factors = last.uplift, factor, times(rules_of(last.tariff).excess_multiplier)
     working = f"({max_kw} - {contract_kw})"
     return [item(last.tariff.terms, "excess", last.price, max_kw - contract_kw, "kW", *factors, working=working)]

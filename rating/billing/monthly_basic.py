@@ -50,7 +50,7 @@ class MonthlyBasic(NamedTuple):
 
 
 def monthly_basic(life: Life, day: date, tariff: Tariff, ratchet_kw: int | None = None) -> MonthlyBasic:
-    kw = ratchet_kw or int(required_size(life.contract, day, tariff))
-    rules = rules_of(tariff)
+    size, rules = int(required_size(life.contract, day, tariff)), rules_of(tariff)
+    kw = ratchet_kw if ratchet_kw and size < rules.ratchet_under_kw else size
     uplift = times(rules.temporary_multiplier, rules.temporary_clause) if life.contract.temporary else None
     return MonthlyBasic(tariff, kw, life.on(day).standby, uplift)

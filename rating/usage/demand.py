@@ -1,12 +1,13 @@
 """High voltage: maximum demand, the ratchet and the power factor."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from datetime import date
 from math import isqrt
 from typing import NamedTuple
 
 from rating.contracts.conditions import required_size
 from rating.contracts.contract_life import Life
-from rating.contracts.periods import Span, months_on
+from rating.contracts.periods import Span, days_between, months_on
 from rating.exact import divide_rounded, rounded
 from rating.hold_reasons import Held
 from rating.tariffs.tariff import Tariff
@@ -18,11 +19,23 @@ from rating.usage.metering import Metering, Usage
 
 
 class Demand(NamedTuple):
-    """What a high-voltage bill needs besides energy. `ratchet_kw` is None where the size is the contract kW."""
+    """What a high-voltage bill needs besides energy. `ratchet_kw` is None where the size is the contract kW.
+
+    Where the size crosses the terms' dividing line, `sides_kw` has the maximum demand under it and from it up.
+    """
 
     max_kw: int
     ratchet_kw: int | None
     power_factor: int
+    sides_kw: tuple[int, int] | None = None
+
+    @property
+    def small_days_kw(self) -> int:
+        return self.sides_kw[0] if self.sides_kw else self.max_kw
+
+    @property
+    def large_days_kw(self) -> int:
+        return self.sides_kw[1] if self.sides_kw else self.max_kw
 
 
 def rules_of(tariff: Tariff) -> HighVoltageRules:
@@ -40,17 +53,45 @@ def is_small(life: Life, span: Span, tariff: Tariff) -> bool:
     return required_size(life.contract, span.start, tariff) < rules_of(tariff).ratchet_under_kw
 
 
+def small_days(life: Life, span: Span, tariff: Tariff) -> list[date]:
+    """The bill's days on which the size is below the dividing line."""
+    days, line = days_between(span.start, span.end), rules_of(tariff).ratchet_under_kw
+    if any(change.size and span.start < change.date < span.end for change in life.contract.changes):
+        return [day for day in days if required_size(life.contract, day, tariff) < line]
+    return list(days) if is_small(life, span, tariff) else []
+
+
+def sides_of(life: Life, span: Span, tariff: Tariff) -> tuple[list[date], list[date]] | None:
+    """The days below the dividing line and the others, if the bill has both."""
+    small = small_days(life, span, tariff)
+    if not 0 < len(small) < span.days:
+        return None
+    return small, [day for day in days_between(span.start, span.end) if day not in small]
+
+
 def ratchets(life: Life, span: Span, tariff: Tariff) -> bool:
-    return is_small(life, span, tariff) and not life.contract.temporary
+    """Whether the ratchet sets the contract kW on any of the bill's days."""
+    return bool(small_days(life, span, tariff)) and not life.contract.temporary
 
 
 def demand_of(meterings: Mapping[str, Metering], life: Life, span: Span, tariff: Tariff, usage: Usage) -> Demand:
     """`meterings` are those of every contract at the supply point, by id."""
     metering = meterings[life.contract_id]
-    peak = max_demand_kw(metering, span)
-    ratchet = max(peak, earlier_peak_kw(meterings, life, span, tariff), 1) if ratchets(life, span, tariff) else None
+    peak, sides_kw, ratchet = max_demand_kw(metering, span), None, None
+    if usage.complete and (sides := sides_of(life, span, tariff)):
+        sides_kw = _peak_on(metering, span, sides[0]), _peak_on(metering, span, sides[1])
+    if ratchets(life, span, tariff):
+        ratchet = max(sides_kw[0] if sides_kw else peak, earlier_peak_kw(meterings, life, span, tariff), 1)
     base = rules_of(tariff).base_power_factor
-    return Demand(peak, ratchet, power_factor(metering, span, base) if usage.wh else base)
+    return Demand(peak, ratchet, power_factor(metering, span, base) if usage.wh else base, sides_kw)
+
+
+def _peak_on(metering: Metering, span: Span, days: Collection[date]) -> int:
+    """A read cannot say on which day its maximum came, so only half hours and agreements count."""
+    numbers = set(map(day_number, days)).intersection(metering.metered_days(span))
+    slots = [value or 0 for number in numbers for value in metering.measured(number)]
+    agreed = [one for one in metering.agreements(span) if any(one.start <= day < one.end for day in days)]
+    return max([kw_of(max(slots, default=0)), *(rounded(one.max_demand_kw or 0) for one in agreed)])
 
 
 def max_demand_kw(metering: Metering, span: Span) -> int:
