@@ -25,6 +25,7 @@ AgreedMethod = Literal[
 ]
 TerminationReason = Literal["customer", "switching", "breach", "force_majeure", "expiry", "retailer"]
 AccountChargeKind = Literal["unlawful_use", "pass_through", "start_delay_compensation", "paper_receipt"]
+ChargeKind = Literal["bill", "late_interest", "start_delay", "early_termination", "breach_penalty", AccountChargeKind]
 DoubtReason = Literal[
     "impossible_price", "impossible_usage", "read_mismatch", "unusual_usage", "large_bill", "use_without_contract"
 ]
@@ -210,6 +211,30 @@ class Payment(BaseFact, frozen=True, kw_only=True, tag="payment"):
     yen: int
     bill_month: Month | None = None
     due: Day | None = None
+    invoice_id: str | None = None
+
+
+class InvoiceItem(Value, frozen=True, kw_only=True):
+    kind: ChargeKind
+    bill_month: Month | None = None
+    reference: str | None = None
+    yen: int
+
+
+class Invoice(BaseFact, frozen=True, kw_only=True, tag="invoice"):
+    identified_by = ("invoice_id",)
+    invoice_id: str
+    contract_id: str
+    date: Day
+    due: Day | None = None
+    items: tuple[InvoiceItem, ...] = ()
+
+
+class Notice(BaseFact, frozen=True, kw_only=True, tag="notice"):
+    identified_by = ("date", "kind", "contract_id")
+    contract_id: str
+    kind: Literal["stop", "termination"]
+    date: Day
 
 
 class AccountCharge(BaseFact, frozen=True, kw_only=True, tag="account_charge"):
@@ -220,6 +245,7 @@ class AccountCharge(BaseFact, frozen=True, kw_only=True, tag="account_charge"):
     kind: AccountChargeKind
     yen: int | None = None
     note: str | None = None
+    tax: Literal["added", "included"] | None = None
 
     @property
     def identity(self) -> str:
@@ -332,7 +358,7 @@ class CheckLimits(BaseFact, frozen=True, kw_only=True, tag="check_limits"):
     off: tuple[DoubtReason, ...] | None = None
 
 
-ContractFact = Termination | Payment | AccountCharge | Acceptance
+ContractFact = Termination | Payment | AccountCharge | Acceptance | Invoice | Notice
 """Facts that name a contract and no supply point."""
 
 SiteFact = MeterRead | SwitchingResult | Outage | SupplyStopped | SupplyResumed | Contract | UsageAgreed | ContractFact

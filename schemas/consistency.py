@@ -3,15 +3,28 @@
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from fractions import Fraction
+from typing import get_args
 
 from msgspec import Struct, structs
 
 from rating.errors import Refused
-from rating.events import Acceptance, AccountCharge, Contract, Event, MeterRead, Outage, Readings, UsageAgreed
+from rating.events import (
+    Acceptance,
+    AccountCharge,
+    AccountChargeKind,
+    Contract,
+    Event,
+    Invoice,
+    MeterRead,
+    Outage,
+    Readings,
+    UsageAgreed,
+)
 from rating.timeline import add_months, first_slot, month_of, slot_at, slot_start
 from schemas import limits
 from schemas.scalars import invalid, out_of_range, shown
 
+_BY_REFERENCE = get_args(AccountChargeKind)
 _NEEDED_BY_METHOD = {"fixed": ["kwh"], "replacement_meter": ["kwh", "measured_days"], "load_hours": ["loads"]}
 
 
@@ -31,6 +44,8 @@ def check_consistent(event: Event) -> None:
             _agreement(event)
         case AccountCharge():
             _account_charge(event)
+        case Invoice():
+            _invoice(event)
         case Acceptance(bill_month=None):
             forbid(event, ["kwh"], "without a bill_month")
         case Acceptance():
@@ -164,7 +179,25 @@ def _agreement(agreed: UsageAgreed) -> None:
 def _account_charge(charge: AccountCharge) -> None:
     if charge.kind == "paper_receipt":
         forbid(charge, ["yen"], "for a paper_receipt, whose fee the terms set")
-        return
-    need(charge, ["yen"], f"the kind {charge.kind}")
-    if charge.kind != "pass_through" and (charge.yen or 0) < 0:
-        raise out_of_range("yen", f"0 or more for the kind {charge.kind}", charge.yen)
+    else:
+        need(charge, ["yen"], f"the kind {charge.kind}")
+    if charge.kind != "pass_through":
+        if (charge.yen or 0) < 0:
+            raise out_of_range("yen", f"0 or more for the kind {charge.kind}", charge.yen)
+        forbid(charge, ["tax"], f"for the kind {charge.kind}")
+
+
+def _invoice(invoice: Invoice) -> None:
+    """An item must be able to name a charge, or its interest would wait for ever."""
+    need(invoice, ["items"], "an invoice")
+    for at, item in enumerate(invoice.items):
+        if item.kind == "late_interest":
+            continue  # it bears no interest, so its charge is never looked for
+        needed = ["bill_month"] if item.kind == "bill" else ["reference"] if item.kind in _BY_REFERENCE else []
+        try:
+            need(item, needed, f"the kind {item.kind}")
+            forbid(
+                item, [name for name in ("bill_month", "reference") if name not in needed], f"for the kind {item.kind}"
+            )
+        except Refused as refusal:
+            raise Refused(refusal.reason, f"items[{at}].{refusal.message}") from None

@@ -46,7 +46,7 @@ _BY_NAME: dict[str, Check] = {
     "measured_days": integer(10, limits.SPAN_DAYS),
     "Load.hours": decimal(0, 24 * limits.SPAN_DAYS),
     "Payment.yen": integer(0, limits.YEN),
-    "AccountCharge.yen": integer(-limits.YEN, limits.YEN),
+    **dict.fromkeys(["AccountCharge.yen", "InvoiceItem.yen"], integer(-limits.YEN, limits.YEN)),
     **dict.fromkeys(["Minimum.kwh", "up_to_kwh"], integer(1, limits.KWH)),
     **dict.fromkeys(["Basic.yen", "Minimum.yen", "minimum_monthly_yen", "debit_discount_yen"], _MONTHLY_PRICE),
     **dict.fromkeys(["standby_line_yen", "standby_source_yen"], _MONTHLY_PRICE),

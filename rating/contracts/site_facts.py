@@ -7,7 +7,9 @@ from rating.events import (
     Acceptance,
     AccountCharge,
     Contract,
+    Invoice,
     MeterRead,
+    Notice,
     Outage,
     Payment,
     SiteFact,
@@ -30,6 +32,8 @@ class SiteFacts:
         self.outages: list[Outage] = []
         self.agreements: list[UsageAgreed] = []
         self.payments: list[Payment] = []
+        self.invoices: list[Invoice] = []
+        self.notices: list[Notice] = []
         self.account_charges: list[AccountCharge] = []
         self.acceptances: dict[tuple[str, Month | None], Acceptance] = {}
         for fact in facts:
@@ -40,6 +44,8 @@ class SiteFacts:
             (self.outages, _OUTAGE_ORDER),
             (self.agreements, _AGREEMENT_ORDER),
             (self.payments, _PAYMENT_ORDER),
+            (self.invoices, _INVOICE_ORDER),
+            (self.notices, _NOTICE_ORDER),
             (self.account_charges, _ACCOUNT_ORDER),
         ):
             if len(several) > 1:
@@ -55,6 +61,10 @@ class SiteFacts:
             self.contracts.append(fact)
         elif isinstance(fact, Payment):
             self.payments.append(fact)
+        elif isinstance(fact, Invoice):
+            self.invoices.append(fact)
+        elif isinstance(fact, Notice):
+            self.notices.append(fact)
         elif isinstance(fact, Termination):
             self.terminations[fact.contract_id] = fact
         elif isinstance(fact, SwitchingResult):
@@ -76,4 +86,6 @@ _SWITCH_ORDER = attrgetter("issued_at", "date", "request_id")
 _OUTAGE_ORDER = attrgetter("start", "outage_id")
 _AGREEMENT_ORDER = attrgetter("start")
 _PAYMENT_ORDER = attrgetter("paid_on", "payment_id")
+_INVOICE_ORDER = attrgetter("date", "invoice_id")
+_NOTICE_ORDER = attrgetter("date", "kind")
 _ACCOUNT_ORDER = attrgetter("date", "reference")

@@ -38,7 +38,7 @@ def _first_day(fact: Fact) -> date:
     match fact:
         case events.Contract() | events.SwitchingResult() | events.CheckLimits():
             return EVERY_DAY
-        case events.Payment() | events.AccountCharge():
+        case events.Payment() | events.AccountCharge() | events.Invoice() | events.Notice():
             return NO_DAY
         case events.Acceptance():
             return _before_bill_month(fact.bill_month) if fact.bill_month else EVERY_DAY

@@ -105,6 +105,16 @@ def payment(paid_on, yen, **fields):
     return event("payment", **{"payment_id": "P1", "contract_id": "C1", "paid_on": paid_on, "yen": yen} | fields)
 
 
+def invoice(invoice_id, day, *items, **fields):
+    """An item is its fields, or a bill month and its yen."""
+    items = [{"kind": "bill", "bill_month": one[0], "yen": one[1]} if isinstance(one, tuple) else one for one in items]
+    return event("invoice", **{"invoice_id": invoice_id, "contract_id": "C1", "date": day, "items": items} | fields)
+
+
+def notice(kind, day, **fields):
+    return event("notice", **{"contract_id": "C1", "kind": kind, "date": day} | fields)
+
+
 def account_charge(kind, **fields):
     usual = {"contract_id": "C1", "reference": "X1", "date": "2026-06-15", "kind": kind}
     return event("account_charge", **usual | fields)

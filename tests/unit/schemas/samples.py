@@ -61,10 +61,20 @@ RECORDS = {
         loads=[{"kw": "1.5", "hours": 80}], max_demand_kw=3,
     ),
     "payment": dict(
-        payment_id="P1", contract_id="C1", paid_on="2026-04-24", yen=2**33, bill_month="2026-02", due="2026-04-01"
+        payment_id="P1", contract_id="C1", paid_on="2026-04-24", yen=2**33, bill_month="2026-02", due="2026-04-01",
+        invoice_id="I1",
     ),
+    "invoice": dict(
+        invoice_id="I1", contract_id="C1", date="2026-03-03", due="2026-04-01",
+        items=[
+            {"kind": "bill", "bill_month": "2026-02", "yen": 2**33},
+            {"kind": "pass_through", "reference": "X/1", "yen": -300},
+        ],
+    ),
+    "notice": dict(contract_id="C1", kind="termination", date="2026-04-10"),
     "account_charge": dict(
-        contract_id="C1", reference="X/1", date="2026-02-01", kind="pass_through", yen=-300, note="two\nlines"
+        contract_id="C1", reference="X/1", date="2026-02-01", kind="pass_through", yen=-300, note="two\nlines",
+        tax="added",
     ),
     "acceptance": dict(contract_id="C1", bill_month="2026-02", kwh=5_000, by="検針係", note="confirmed by phone"),
     "price_list": dict(

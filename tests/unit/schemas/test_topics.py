@@ -6,7 +6,15 @@ from tests.unit.schemas.samples import OUTPUTS, POINT, RECORDS, event
 PLACES = {
     ("meter.readings", POINT): ["readings", "meter_read"],
     ("grid.events", POINT): ["switching_result", "outage", "supply_stopped", "supply_resumed"],
-    ("retail.events", "C1"): ["contract", "termination", "payment", "account_charge", "acceptance"],
+    ("retail.events", "C1"): [
+        "contract",
+        "termination",
+        "payment",
+        "invoice",
+        "notice",
+        "account_charge",
+        "acceptance",
+    ],
     ("retail.events", POINT): ["usage_agreed"],
     ("retail.prices", "高圧"): ["price_list"],
     ("retail.prices", "M"): ["fuel_unit_price"],
