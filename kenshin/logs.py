@@ -21,7 +21,9 @@ def redactor(settings: Settings) -> Callable[[str], str]:
     urls = (settings.database_url, settings.schema_registry_url, settings.maven_mirror)
     in_urls = [part for url in urls for match in _URL_PASSWORD.findall(url or "") for part in match]
     given = (settings.kafka_password, settings.kafka_key_password, settings.console_token, *in_urls)
-    plain = {form for secret in given if secret for form in (secret, unquote(secret))}
+    plain = {
+        form for secret in (*given, settings.schema_registry_token) if secret for form in (secret, unquote(secret))
+    }
     secrets = plain | {repr(form)[2:-1] for form in map(str.encode, plain)} | {repr(form)[1:-1] for form in plain}
     pattern = re.compile("|".join(map(re.escape, sorted(secrets, key=len, reverse=True))))
     return (lambda text: pattern.sub("***", text)) if secrets else (lambda text: text)

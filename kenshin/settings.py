@@ -20,19 +20,31 @@ Duration = Annotated[float, Meta(gt=0, le=1e6)]
 class Settings(Struct, frozen=True, kw_only=True):
     kafka: str | None = None
     kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
-    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"] = "PLAIN"
     kafka_username: str | None = None
     kafka_password: str | None = None
     kafka_ca_file: str | None = None
     kafka_cert_file: str | None = None
     kafka_key_file: str | None = None
     kafka_key_password: str | None = None
+    kafka_oauth_token_url: str | None = None
+    kafka_oauth_scope: str | None = None
+    kafka_oauth_extensions: str | None = None
+    kafka_aws_region: str | None = None
+    kafka_compression: Literal["lz4", "gzip", "snappy", "zstd", "none"] = "lz4"
+    kafka_request_bytes: Annotated[int, Meta(ge=16_384, le=10**8)] = 1_000_000
+    kafka_timeout_seconds: Duration = 15
+    kafka_idle_seconds: Duration = 180
     topic_prefix: Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{0,200}\Z")] = ""
     group: str | None = None
     create_topics: bool = True
     partitions: Count = 6
     replication_factor: Count | None = None
     schema_registry_url: str | None = None
+    schema_registry_token: str | None = None
+    schema_registry_ca_file: str | None = None
+    schema_registry_cert_file: str | None = None
+    schema_registry_key_file: str | None = None
     database_url: str | None = None
 
     terms_dir: str | None = None

@@ -22,7 +22,11 @@ def test_the_manual_lists_every_setting_with_its_default():
 @pytest.mark.parametrize(
     ("name", "text", "form"),
     [
-        ("KENSHIN_KAFKA_SASL_MECHANISM", "s3cret", "one of PLAIN, SCRAM-SHA-256, SCRAM-SHA-512"),
+        (
+            "KENSHIN_KAFKA_SASL_MECHANISM",
+            "s3cret",
+            "one of PLAIN, SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER, AWS_MSK_IAM",
+        ),
         ("KENSHIN_LOG_FORMAT", "xml", "one of json, text"),
         ("KENSHIN_CREATE_TOPICS", "no", "true or false"),
         ("KENSHIN_REPLICATION_FACTOR", "0", "a whole number above 0, up to 1,000,000"),
