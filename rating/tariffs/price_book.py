@@ -2,12 +2,14 @@
 
 import math
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from copy import copy
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 from msgspec import Struct
 
@@ -19,6 +21,8 @@ from rating.tariffs.fuel_formula import FuelRate
 from rating.tariffs.tariff import Tariff, check_fit, gross_rate, rescaled
 from rating.tariffs.terms import Area, FuelFormula, Terms
 from rating.timeline import Month, add_months
+
+P = TypeVar("P", bound=PriceFact)
 
 _EFFECTIVE = attrgetter("effective")
 
@@ -41,21 +45,54 @@ class MonthlyRates(NamedTuple):
 
 
 class PriceBook:
-    """Standing price facts over the shipped ones. It never changes: make a new one when a price does."""
+    """Standing price facts over the shipped ones. It never changes: `with_changes` gives the next one."""
 
     def __init__(self, reference: Reference, facts: Iterable[PriceFact] = ()) -> None:
         self.reference = reference
-        known = {(fact.type, fact.identity): fact for fact in (*reference.facts, *facts)}.values()
+        self._facts: dict[type[PriceFact], dict[str, PriceFact]] = {}
         self._price_lists: dict[str, list[PriceList]] = {}
-        for prices in sorted((fact for fact in known if isinstance(fact, PriceList)), key=_EFFECTIVE):
-            self._price_lists.setdefault(prices.plan, []).append(prices)
-        self._tax_rates = sorted((fact for fact in known if isinstance(fact, TaxRate)), key=_EFFECTIVE)
-        self._fuel_prices = {fact.window_start: fact for fact in known if isinstance(fact, FuelPrices)}
-        self._unit_prices = {(fact.plan, fact.bill_month): fact for fact in known if isinstance(fact, FuelUnitPrice)}
-        self._levies = {fact.fiscal_year: fact for fact in known if isinstance(fact, Levy)}
-        self._subsidies = {fact.bill_month: fact for fact in known if isinstance(fact, Subsidy)}
+        self._take([*reference.facts, *facts])
+
+    def with_changes(self, facts: Iterable[PriceFact]) -> "PriceBook":
+        """A book in which these versions stand, withdrawals included. Prices that did not change are shared."""
+        book = copy(self)
+        book._take(facts)
+        return book
+
+    def _take(self, facts: Iterable[PriceFact]) -> None:
+        """An earlier book may share the tables, so those that change are copied. All that was worked out is dropped."""
+        changes: defaultdict[type[PriceFact], dict[str, PriceFact]] = defaultdict(dict)
+        for fact in facts:
+            changes[type(fact)][fact.identity] = fact
+        self._facts = self._facts | {kind: self._with(kind, changed) for kind, changed in changes.items()}
+        self._sort_price_lists([fact for fact in changes[PriceList].values() if isinstance(fact, PriceList)])
+        self._tax_rates = sorted(self.facts(TaxRate), key=_EFFECTIVE)
         self._tariffs: dict[tuple[str, date, Decimal], Tariff] = {}
         self._rates: dict[tuple[Tariff, Area | None, Month], MonthlyRates] = {}
+
+    def _with(self, kind: type[PriceFact], changed: dict[str, PriceFact]) -> dict[str, PriceFact]:
+        table = self._facts.get(kind, {}) | changed
+        if withdrawn := {identity for identity, fact in changed.items() if fact.withdrawn}:
+            for identity in withdrawn:
+                del table[identity]
+            shipped = (fact for fact in self.reference.facts if isinstance(fact, kind))
+            table |= {fact.identity: fact for fact in shipped if fact.identity in withdrawn}
+        return table
+
+    def _sort_price_lists(self, changed: list[PriceList]) -> None:
+        by_plan = {one.plan: {old.identity for old in self.price_lists(one.plan)} for one in changed}
+        for one in changed:
+            by_plan[one.plan].add(one.identity)
+        self._price_lists = self._price_lists | {
+            plan: sorted(filter(None, (self.find(PriceList, identity) for identity in identities)), key=_EFFECTIVE)
+            for plan, identities in by_plan.items()
+        }
+
+    def find(self, kind: type[P], identity: str) -> P | None:
+        return cast("P | None", self._facts.get(kind, {}).get(identity))
+
+    def facts(self, kind: type[P]) -> Iterable[P]:
+        return cast("Iterable[P]", self._facts.get(kind, {}).values())
 
     def price_lists(self, plan: str) -> list[PriceList]:
         """A plan's price lists, the earliest first."""
@@ -108,13 +145,13 @@ class PriceBook:
 
     def _levy(self, month: Month) -> Decimal:
         year = int(add_months(month, -4)[:4])
-        if year not in self._levies:
+        if not (levy := self.find(Levy, str(year))):
             message = f"The renewable energy levy of fiscal year {year} is not known."
             raise Held("missing_price", message, f"Send a levy with fiscal_year {year}.")
-        return self._levies[year].yen_per_kwh
+        return levy.yen_per_kwh
 
     def _subsidy(self, tariff: Tariff, month: Month) -> Decimal:
-        if not (subsidy := self._subsidies.get(month)):
+        if not (subsidy := self.find(Subsidy, month)):
             return Decimal(0)
         yen = subsidy.low_voltage if tariff.terms.voltage == "low" else subsidy.high_voltage
         if tariff.prices.tax_included:
@@ -126,7 +163,7 @@ class PriceBook:
         if prices.fuel == "none":
             return None
         formula = tariff.terms.fuel_formula.get(area) or self.reference.fuel_formula.get(area) if area else None
-        if given := self._unit_prices.get((prices.plan, month)):
+        if given := self.find(FuelUnitPrice, f"{month}/{prices.plan}"):
             rate = FuelRate(given.yen_per_kwh, given.minimum_block_yen)
         else:
             rate = self._fuel_by_formula(tariff, formula, month)
@@ -146,10 +183,10 @@ class PriceBook:
         if formula is None or month < (formula.first_bill_month or month):
             message = f"The constants of the fuel formula are not known for this area in {month}."
             raise Held("missing_price", message, f"Send {unit_price}.")
-        if window not in self._fuel_prices:
+        if not (fuel_prices := self.find(FuelPrices, window)):
             message = (
                 f"The fuel prices of the three months from {window}, which bill month {month} uses, are not known."
             )
             raise Held("missing_price", message, f"Send fuel_prices with window_start {window}, or {unit_price}.")
         gross = gross_rate(tariff.tax_percent) if prices.tax_included else Fraction(1)
-        return fuel_formula.by_formula(formula, self._fuel_prices[window], gross, prices.fuel_cap)
+        return fuel_formula.by_formula(formula, fuel_prices, gross, prices.fuel_cap)

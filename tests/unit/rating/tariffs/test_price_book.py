@@ -77,3 +77,22 @@ def test_an_event_overrides_a_shipped_figure():
 def test_an_unknown_levy_holds_the_bill():
     with pytest.raises(Held, match="fiscal year 2040"):
         rates("tokyo", "2041-04", fuel="none")
+
+
+def test_a_changed_book_has_the_changes_and_leaves_the_earlier_book_as_it_was():
+    first, second = b.low_prices(), b.low_prices(effective="2026-06-01")
+    book = PriceBook(b.reference(), [second, b.high_prices()])
+    later = book.with_changes([first, b.low_prices(effective="2026-06-01", withdrawn=True)])
+    assert (book.price_lists("low"), later.price_lists("low")) == ([second], [first])
+    assert later.price_lists("high") == [b.high_prices()]
+
+
+def test_a_withdrawal_brings_back_the_shipped_price():
+    def levy(book):
+        return book.monthly_rates(book.tariff("low", date(2025, 6, 1)), "tokyo", "2025-06").levy
+
+    book = PriceBook(b.reference(), [b.low_prices(), b.event("levy", fiscal_year=2025, yen_per_kwh="9")])
+    assert levy(book) == 9
+    assert levy(book.with_changes([b.event("levy", fiscal_year=2025, yen_per_kwh="9", withdrawn=True)])) == Decimal(
+        "3.98"
+    )
