@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from kenshin.tasks.intent import from_command_line
 from rating.errors import KenshinError
 
 COMMANDS = {
@@ -78,6 +79,7 @@ def main() -> None:
     if called and called not in ("run", "serve", "up"):  # these say it in their logs
         for sentence in import_module("kenshin.settings").unknown_variables():
             print(f"kenshin: {sentence}", file=sys.stderr)
+    from_command_line(sys.argv[1:])
     try:
         build(called)(prog_name="kenshin")
     except KenshinError as error:

@@ -20,7 +20,13 @@ def redactor(settings: Settings) -> Callable[[str], str]:
     """A last line of defence, for what libraries put in their messages."""
     urls = (settings.database_url, settings.schema_registry_url, settings.maven_mirror)
     in_urls = [part for url in urls for match in _URL_PASSWORD.findall(url or "") for part in match]
-    given = (settings.kafka_password, settings.kafka_key_password, settings.console_token, *in_urls)
+    given = (
+        settings.kafka_password,
+        settings.kafka_key_password,
+        settings.console_token,
+        settings.oidc_client_secret,
+        *in_urls,
+    )
     plain = {
         form for secret in (*given, settings.schema_registry_token) if secret for form in (secret, unquote(secret))
     }

@@ -68,6 +68,13 @@ class Settings(Struct, frozen=True, kw_only=True):
     console_port: Annotated[int, Meta(ge=0, le=65535)] = 8080
     console_token: str | None = None
     console_url: str | None = None
+    console_session_hours: Annotated[float, Meta(gt=0, le=720)] = 8
+    console_upload_mb: Count = 100
+    oidc_issuer: str | None = None
+    oidc_client_id: str | None = None
+    oidc_client_secret: str | None = None
+    oidc_scopes: str = "openid profile email"
+    oidc_roles_claim: str = "roles"
 
     maven_mirror: str | None = None
     cache_dir: str | None = None

@@ -1,6 +1,6 @@
 import asyncio
 import sys
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator
 from functools import partial
 from typing import Annotated
 
@@ -9,16 +9,16 @@ from msgspec import structs
 
 from kenshin.clients.postgres import connected, streamed
 from kenshin.settings import Settings
+from kenshin.tasks import dead_letters as task
 from kenshin.terminal.output import JsonFlag, print_json_lines, print_pages
 from rating.errors import KenshinError
 from rating.timeline import JST
-from store import dead_letters
 from store.database import Db
 from store.dead_letters import State, StoredLetter
 
 app = typer.Typer(no_args_is_help=True)
 
-PAGE = 100
+PAGE = task.PAGE
 SHOWN_BYTES = 1024
 REASONS = (
     *("empty", "too_large", "bad_framing", "unknown_schema", "unusable_schema", "malformed", "unknown_type"),
@@ -89,7 +89,7 @@ def replay(
 def dismiss(ids: Ids = None, reason: Reason = None, every: Every = False) -> None:
     """Close dead letters without replaying them. Their bytes are kept."""
     _require_choice(ids, reason, every)
-    count = asyncio.run(_dismiss(Settings.from_environment(), ids, reason))
+    count = asyncio.run(task.dismiss(Settings.from_environment(), ids, reason))
     print(f"Dismissed {count:,}.")
 
 
@@ -122,32 +122,14 @@ def _row(stored: StoredLetter) -> list[object]:
 
 async def _each(db: Db, state: State | None, reason: str | None) -> AsyncIterator[StoredLetter]:
     """Without their bytes, since the reader gathers a thousand at a time."""
-    async for page in _pages(db, state, reason):
+    async for page in task.pages(db, state, reason):
         for stored in page:
             yield structs.replace(stored, letter=structs.replace(stored.letter, key=None, value=None), headers=())
 
 
-async def _pages(db: Db, state: State | None, reason: str | None) -> AsyncIterator[list[StoredLetter]]:
-    """Only those there at the start, so that a replay never meets its own refusals."""
-    after, last = 0, await dead_letters.last_id(db)
-    while True:
-        found = await dead_letters.page(db, state=state, reason=reason, after=after, limit=PAGE)
-        if not (page := [stored for stored in found if stored.id <= last]):
-            return
-        yield page
-        after = page[-1].id
-
-
-async def _named(db: Db, ids: Sequence[int]) -> list[StoredLetter]:
-    found = await dead_letters.find(db, [number for number in ids if 0 < number < 2**63])
-    if unknown := sorted(set(ids) - {stored.id for stored in found}):
-        raise KenshinError(f"There is no dead letter {unknown[0]}.")
-    return found
-
-
 async def _one(settings: Settings, letter_id: int) -> StoredLetter:
     async with connected(settings) as db:
-        return (await _named(db, [letter_id]))[0]
+        return (await task.named(db, [letter_id]))[0]
 
 
 def _require_choice(ids: list[int] | None, reason: str | None, every: bool) -> None:
@@ -155,36 +137,16 @@ def _require_choice(ids: list[int] | None, reason: str | None, every: bool) -> N
         raise KenshinError("Name the dead letters either by their ids, or with --reason or --all.")
 
 
-async def _chosen(db: Db, ids: list[int] | None, reason: str | None) -> AsyncIterator[list[StoredLetter]]:
-    if ids:
-        yield await _named(db, ids)
-    else:
-        async for page in _pages(db, "open", reason):
-            yield page
-
-
-async def _dismiss(settings: Settings, ids: list[int] | None, reason: str | None) -> int:
-    async with connected(settings) as db:
-        chosen = [stored.id async for page in _chosen(db, ids, reason) for stored in page if stored.state == "open"]
-        await dead_letters.set_state(db, chosen, "dismissed")
-    return len(chosen)
-
-
 async def _replay(settings: Settings, ids: list[int] | None, reason: str | None, wait: bool) -> None:
     from kenshin.tasks.publishing import publisher  # aiokafka is slow to import
 
-    count, too_large = 0, set[int]()
     async with connected(settings) as db, publisher(settings, db) as out:
-        async for page in _chosen(db, ids, reason):
-            taken = [stored.id for stored in await out.replay(page)]
-            await dead_letters.set_state(db, taken, "replayed")
-            count += len(taken)
-            too_large |= {stored.id for stored in page}.difference(taken)
+        count, too_large = await task.replay(db, out, task.chosen(db, ids, reason))
         print(f"Replayed {count:,}.", flush=True)
         refused = await out.wait() if wait else []
     problems = []
     if too_large:
-        problems.append(f"Too large to publish, so only to be dismissed: {', '.join(map(str, sorted(too_large)))}.")
+        problems.append(f"Too large to publish, so only to be dismissed: {', '.join(map(str, too_large))}.")
     if refused:
         problems.append(f"The service refused {len(refused):,} again: see `kenshin dead-letters list`.")
     if problems:

@@ -7,6 +7,7 @@ from kenshin.clients.postgres import connected_unchecked
 from kenshin.clients.topic_setup import binding_of, ensure_topics
 from kenshin.logs import quieten_libraries
 from kenshin.settings import Settings
+from kenshin.tasks.recording import recorded
 from rating.errors import KenshinError
 from store import binding, migrate
 
@@ -26,6 +27,9 @@ async def _migrate(settings: Settings) -> None:
             applied = await migrate.migrate(db)
         except asyncpg.PostgresError as error:
             raise KenshinError(f"The migration failed and changed nothing: {error.args[0]}.") from None
+        if applied:  # afterwards, since the trail may not have been there before
+            async with recorded(settings) as recorder:
+                recorder.outcome.results["applied"] = applied
         print(f"The database is {'now' if applied else 'already'} at version {await migrate.version(db)}.", flush=True)
         if settings.kafka:
             async with kafka.admin_client(settings) as admin:

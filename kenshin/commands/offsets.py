@@ -7,6 +7,7 @@ from msgspec import structs
 from kenshin.clients.postgres import connected
 from kenshin.logs import quieten_libraries
 from kenshin.settings import Settings
+from kenshin.tasks.recording import recorded
 from kenshin.terminal.output import JsonFlag, counted, note, print_json_lines, print_table
 from rating.errors import KenshinError
 from schemas.topics import CHARGES
@@ -64,7 +65,7 @@ async def _load(settings: Settings) -> tuple[list[overview.PartitionLag], list[G
 
 
 async def _acknowledge(settings: Settings, gap_id: int) -> None:
-    async with connected(settings) as db:
+    async with connected(settings) as db, recorded(settings):
         if not await positions.acknowledge(db, gap_id):
             raise KenshinError(f"There is no open gap {gap_id}: see `kenshin offsets list`.")
 
@@ -82,7 +83,9 @@ async def _rebind(settings: Settings) -> None:
                 raise KenshinError("A worker was heard from in the last 30 seconds: stop them all first.")
             await topic_setup.ensure_topics(admin, settings)
             unread = sum(lag.records for lag in await overview.lags(db))
-            await binding.rebind(db, ours)
+            async with recorded(settings) as recorder:
+                await binding.rebind(db, ours)
+                recorder.outcome.results |= ours._asdict()
             if unread:
                 note(f"The old topics had {counted(unread, 'record')} unread: have the senders publish those again.")
     print(f"This database belongs to the Kafka cluster {ours.cluster_id} and the topic prefix {ours.topic_prefix!r}.")

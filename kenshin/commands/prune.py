@@ -6,6 +6,7 @@ import typer
 
 from kenshin.clients.postgres import connected, steps_of_supply_points
 from kenshin.settings import Settings
+from kenshin.tasks.recording import recorded
 from kenshin.terminal.output import counted
 from rating.timeline import japan_date
 from store import pruning
@@ -28,6 +29,11 @@ def command(
 
 
 async def _prune(settings: Settings, before: date, dry_run: bool) -> int:
-    step = pruning.count if dry_run else pruning.prune
     async with connected(settings) as db:
-        return sum([await step(db, points, before) async for points in steps_of_supply_points(db, STEP)])
+        steps = steps_of_supply_points(db, STEP)
+        if dry_run:
+            return sum([await pruning.count(db, points, before) async for points in steps])
+        async with recorded(settings) as recorder:
+            count = sum([await pruning.prune(db, points, before) async for points in steps])
+            recorder.outcome.results["deleted"] = count
+        return count

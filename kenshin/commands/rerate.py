@@ -6,6 +6,7 @@ import typer
 
 from kenshin.clients.postgres import chosen_supply_point, connected, steps_of_supply_points
 from kenshin.settings import Settings
+from kenshin.tasks.recording import recorded
 from kenshin.terminal.filters import ContractOption, SupplyPointOption
 from rating.corrections.first_day_reached import EVERY_DAY
 from rating.errors import KenshinError
@@ -36,7 +37,7 @@ def command(
 
 async def _rerate(settings: Settings, contract: str | None, point: str | None, plan: str | None) -> None:
     causes = [(EVERY_DAY, Cause("rerate", contract or point or plan or "all", datetime.now(UTC)))]
-    async with connected(settings) as db:
+    async with connected(settings) as db, recorded(settings):
         if only := await chosen_supply_point(db, contract, point):
             await _restore_amounts(db, [only])
             await _mark(db, [only], causes)

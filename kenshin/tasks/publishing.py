@@ -1,4 +1,4 @@
-"""Publishing events from a command."""
+"""Publishing events from a command or a page, with an entry in the audit trail."""
 
 import asyncio
 from collections import defaultdict
@@ -16,6 +16,7 @@ from kenshin.clients.postgres import connected_unchecked
 from kenshin.clients.topic_setup import binding_of, ensure_topics
 from kenshin.logs import quieten_libraries
 from kenshin.settings import Settings
+from kenshin.tasks.recording import Recorder, recorded
 from kenshin.tasks.waiting import settled
 from producers.sending import Encoded, Sender
 from rating.events import Event
@@ -27,12 +28,21 @@ from store.binding import Binding
 from store.database import Db
 from store.dead_letters import StoredLetter
 from store.positions import Partition
+from store.trail import Span
 
 CHUNK_BYTES = 1 << 20
 
 
 class Publisher:
-    def __init__(self, settings: Settings, producer: AIOKafkaProducer, codec: Codec, topics: Binding) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        producer: AIOKafkaProducer,
+        codec: Codec,
+        topics: Binding,
+        recorder: Recorder | None = None,
+    ) -> None:
+        self._recorder = recorder or Recorder(settings)
         self._settings = settings
         self._topics = topics
         self._producer = producer
@@ -43,7 +53,10 @@ class Publisher:
     async def publish(self, events: Iterable[Event]) -> int:
         """Returns their number, once Kafka has acknowledged them all."""
         count = 0
-        for chunk in _chunks((topic_of(event), key_of(event), encode(event)) for event in events):
+        for chunk in _chunks(
+            (topic_of(event), key_of(event), encode(event)) for event in self._recorder.noting(events)
+        ):
+            await self._recorder.flush()
             try:
                 self._note(await self._sender.deliver(chunk))
             except (KafkaError, OSError) as error:
@@ -64,6 +77,7 @@ class Publisher:
             raise kafka.KafkaUnavailable(
                 f"Kafka failed at dead letter {letters[0].id}, which stays as it was: {explain(error)}."
             ) from None
+        self._recorder.outcome.results.setdefault("replayed", []).extend(stored.id for stored, _ in queued)
         return [stored for stored, _ in queued]
 
     async def _queue_again(self, stored: StoredLetter) -> asyncio.Future[RecordMetadata] | None:
@@ -82,6 +96,7 @@ class Publisher:
             spans = self._sent[record.topic.removeprefix(self._settings.topic_prefix), record.partition]
             first = spans.pop().start if spans and spans[-1].stop == record.offset else record.offset
             spans.append(range(first, record.offset + 1))
+        self._recorder.outcome.offsets = [Span(*at, spans[0].start, spans[-1].stop) for at, spans in self._sent.items()]
 
     async def wait(self) -> list[DeadLetter]:
         """Until all that follows from what was sent is published. Returns the dead letters among it."""
@@ -117,4 +132,5 @@ async def publisher(settings: Settings, db: Db | None = None) -> AsyncIterator[P
             await ensure_topics(admin, settings, INPUTS)
         codec = Codec({}, settings.schema_registry_url)
         stack.push_async_callback(codec.close)
-        yield Publisher(settings, await stack.enter_async_context(kafka.producer(settings)), codec, topics)
+        producer = await stack.enter_async_context(kafka.producer(settings))
+        yield Publisher(settings, producer, codec, topics, await stack.enter_async_context(recorded(settings)))

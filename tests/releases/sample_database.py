@@ -4,12 +4,16 @@ Run `python -m tests.releases.sample_database` for each new migration. Never rep
 """
 
 import asyncio
+import re
+from datetime import timedelta
 from pathlib import Path
 
-from msgspec import structs
+from msgspec import json, structs
 
+from kenshin.clients.postgres import connected
 from kenshin.service import worker
 from schemas.topics import GRID, READINGS
+from store import console_sessions, jobs, trail
 from store.migrate import migrations
 from tests.faults.client import Client
 from tests.support import builders as b
@@ -46,6 +50,19 @@ async def fill(client):
             await eventually(lambda: client.fetch("SELECT 1 FROM outbox"))
     client.command("rerate", "--contract", "C3")
     await client.fetch("INSERT INTO workers (name, version, partitions) VALUES ('worker-1:1', '0.1.0', 4)")
+    await act_in_the_console(client.settings)
+
+
+async def act_in_the_console(settings):
+    clerk = console_sessions.User("u-1", "clerk@example.com", "clerk")
+    async with connected(settings) as db:
+        await console_sessions.start(db, "cookie", clerk, timedelta(hours=8))
+        await jobs.add_part(
+            db, await jobs.create(db, "send", {"files": []}, clerk), json.encode(b.low_prices()) + b"\n"
+        )
+        entry = await trail.begin(db, trail.Intent(actor=clerk.name, subject="u-1", via="console", action="send"))
+        await trail.add_facts(db, entry, [b.low_contract()])
+        await trail.end(db, entry, trail.Outcome(events={"contract": 1}))
 
 
 def dump(client):
@@ -53,7 +70,8 @@ def dump(client):
     done = client.postgres_tool("pg_dump", "--data-only", "--column-inserts", "--exclude-table=migrations")
     done.check_returncode()
     noise = ("--", "\\", "SET ", "SELECT pg_catalog.set_config")
-    return "".join(f"{line}\n" for line in done.stdout.split("\n") if line and not line.startswith(noise))
+    text = re.sub(r"'[^']*', NULL, 'command'", "'operator@host-1', NULL, 'command'", done.stdout)
+    return "".join(f"{line}\n" for line in text.split("\n") if line and not line.startswith(noise))
 
 
 def write():

@@ -1,0 +1,79 @@
+"""Write an action to the audit trail as it happens."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
+from contextlib import asynccontextmanager
+
+from kenshin.clients.postgres import connected
+from kenshin.settings import Settings
+from kenshin.tasks.intent import INTENT
+from kenshin.terminal.output import note
+from rating.errors import KenshinError
+from rating.events import Event, Fact, Readings
+from store import trail
+from store.database import Db
+from store.trail import Intent, Outcome
+
+_COMMAND_PATIENCE_SECONDS = 10
+
+
+class Recorder:
+    """The console does nothing that it cannot record. A command goes on and says so, since it may have only Kafka."""
+
+    def __init__(self, settings: Settings, intent: Intent | None = None) -> None:
+        self.outcome = Outcome()
+        self._settings, self._intent = settings, intent
+        self._entry_id = 0
+        self._facts: list[Fact] = []
+
+    def noting(self, events: Iterable[Event]) -> Iterator[Event]:
+        """Readings are only counted: they would make the trail as large as the store."""
+        counts = self.outcome.events
+        for event in events:
+            counts[event.type] = counts.get(event.type, 0) + 1
+            if self._intent and not isinstance(event, Readings):
+                self._facts.append(event)
+            yield event
+
+    async def flush(self) -> None:
+        """Call it before the events noted go to Kafka, so that no crash leaves one published and not recorded."""
+        facts, self._facts = self._facts, []
+        if facts:
+            await self._write(lambda db: trail.add_facts(db, self._entry_id, facts))
+
+    async def _begin(self, db: Db) -> None:
+        assert self._intent
+        self._entry_id = await trail.begin(db, self._intent)
+
+    async def _end(self, db: Db) -> None:
+        await trail.end(db, self._entry_id, self.outcome)
+
+    async def _write(self, write: Callable[[Db], Awaitable[None]]) -> None:
+        if not self._intent:
+            return
+        is_command = self._intent.via == "command"
+        try:
+            # A connection of its own: the action's may be read-only, roll back, or lie idle for long.
+            async with asyncio.timeout(_COMMAND_PATIENCE_SECONDS if is_command else None):
+                async with connected(self._settings) as db:
+                    await write(db)
+        except (KenshinError, TimeoutError) as error:
+            if not is_command:
+                raise
+            self._intent = None
+            note(f"kenshin: The audit trail will not have all of this. {str(error) or 'PostgreSQL gave no answer.'}")
+
+
+@asynccontextmanager
+async def recorded(settings: Settings) -> AsyncIterator[Recorder]:
+    """One entry for all that is done inside. Whatever publishes has one already, from `publisher`."""
+    fields = INTENT.get()
+    recorder = Recorder(settings, Intent(**fields) if fields and settings.database_url else None)
+    await recorder._write(recorder._begin)
+    try:
+        yield recorder
+    except BaseException as error:
+        recorder.outcome.failure = str(error) if isinstance(error, KenshinError) else type(error).__name__
+        raise
+    finally:
+        await recorder._write(recorder._end)

@@ -1,0 +1,90 @@
+"""The audit trail. Rows are only ever added: an entry before its action starts, and an outcome once it ends."""
+
+import zlib
+from collections.abc import AsyncIterator, Sequence
+from datetime import datetime
+from typing import Any, Literal, NamedTuple
+
+from msgspec import Struct, json
+
+from rating.events import Fact
+from store.database import Db, named_queries
+
+SQL = named_queries("trail")
+
+_KEYS = ("contract_id", "supply_point", "plan")
+
+
+class Intent(Struct, frozen=True, kw_only=True):
+    """Who does what. `subject` is the sign-in provider's lasting id for them, where there is one."""
+
+    actor: str
+    subject: str | None = None
+    via: Literal["console", "command"]
+    action: str
+    details: dict[str, Any] = {}
+
+
+class Span(Struct, frozen=True):
+    """The offsets, from `first` up to `end`, within which an action's records lie."""
+
+    topic: str
+    partition: int
+    first: int
+    end: int
+
+
+class Outcome(Struct, kw_only=True):
+    """`events` counts by type those handed to Kafka. After a `failure`, the last of them may not have arrived."""
+
+    failure: str | None = None
+    events: dict[str, int] = {}
+    offsets: list[Span] = []
+    results: dict[str, Any] = {}
+
+
+class TrailEntry(Intent, frozen=True, kw_only=True):
+    """With no `outcome`, it is still under way, or its process died."""
+
+    id: int
+    at: datetime
+    outcome: Outcome | None
+
+
+class Search(NamedTuple):
+    """`text` is a part of the actor or the details, or the whole contract id, supply point or plan of an event."""
+
+    text: str | None = None
+    action: str | None = None
+    start: datetime | None = None
+    end: datetime | None = None
+
+
+async def begin(db: Db, intent: Intent) -> int:
+    details = json.encode(intent.details).decode()
+    return int(await db.fetchval(SQL["begin"], intent.actor, intent.subject, intent.via, intent.action, details))
+
+
+async def add_facts(db: Db, entry_id: int, facts: Sequence[Fact]) -> None:
+    keys = {key for fact in facts for name in _KEYS if (key := getattr(fact, name, None))}
+    await db.execute(SQL["add_facts"], entry_id, sorted(keys), zlib.compress(json.Encoder().encode_lines(facts), 1))
+
+
+async def end(db: Db, entry_id: int, outcome: Outcome) -> None:
+    await db.execute(SQL["end"], entry_id, json.encode(outcome).decode())
+
+
+async def entries(db: Db, search: Search, before: int | None, limit: int) -> list[TrailEntry]:
+    """The latest first."""
+    return [json.decode(row[0], type=TrailEntry) for row in await db.fetch(SQL["entries"], *search, before, limit)]
+
+
+async def actions(db: Db) -> list[str]:
+    return [row[0] for row in await db.fetch(SQL["actions"])]
+
+
+async def facts(db: Db, entry_id: int, after: int = 0) -> AsyncIterator[tuple[int, bytes]]:
+    """An entry's events other than readings, as JSON Lines in numbered parts."""
+    while row := await db.fetchrow(SQL["next_facts"], entry_id, after):
+        after = row["id"]
+        yield after, zlib.decompress(row["facts"])
