@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from time import monotonic
 from typing import TypeVar
 
@@ -14,13 +15,16 @@ from schemas.check import EVENT_TYPES, check_event
 from schemas.encoding import dead_letter, decode_output, encode, output_of, released_writer
 from schemas.framing import Headers, confluent_prefix, header_prefix, split
 from schemas.quick import quick_reader
-from schemas.registry import Registry, RegistryUnavailable
+from schemas.registry import Registry, RegistryUnavailable, SubjectMissing
+from schemas.subjects import output_subjects, subject_of, types_on
 from schemas.topics import Output
 from schemas.writer import Writer
 
 __all__ = ["Codec", "Output", "RegistryUnavailable", "SchemaNeeded", "dead_letter", "decode_output", "encode"]
 
 V = TypeVar("V")
+_Key = tuple[str, bytes]
+"""A topic and a prefix, since an id may mean another schema on a topic of another context."""
 
 UNKNOWN_FOR_SECONDS = 60
 """How long a schema stays unknown before the registry is asked again. It may be restored or imported meanwhile."""
@@ -33,34 +37,40 @@ _QUICK_PREFIXES = 32
 class SchemaNeeded(Exception):
     """The record names a schema that is not at hand. Pass this to `Codec.learn`, then decode it again."""
 
-    def __init__(self, prefix: bytes) -> None:
+    def __init__(self, prefix: bytes, topic: str = "") -> None:
         super().__init__(prefix.hex())
         self.prefix = prefix
+        self.topic = topic
 
 
 class Codec:
-    def __init__(self, terms: Mapping[str, Terms], registry_url: str | None = None) -> None:
+    def __init__(
+        self, terms: Mapping[str, Terms], registry_url: str | None = None, *, registry: Registry | None = None
+    ) -> None:
         self._terms = terms
-        self._registry = Registry(registry_url) if registry_url else None
-        self._writers: dict[bytes, Writer] = {}
-        self._refusals: dict[bytes, tuple[float, str, str]] = {}
+        self._registry = Registry(registry_url) if registry_url else registry
+        self._writers: dict[_Key, Writer] = {}
+        self._refusals: dict[_Key, tuple[float, str, str]] = {}
         self._registered: dict[tuple[str, bytes], bytes] = {}
         self._quick_prefixes = [catalog.current("readings").prefix]
         self._read_quickly = quick_reader(self._quick_prefixes)
 
-    def decode(self, raw: bytes | None, headers: Headers = ()) -> Run | Fact:
-        """A checked event. Raises `Refused` or `SchemaNeeded`, and nothing else whatever the bytes."""
+    def decode(self, raw: bytes | None, headers: Headers = (), topic: str = "") -> Run | Fact:
+        """A checked event. Raises `Refused` or `SchemaNeeded`, and nothing else whatever the bytes.
+
+        `topic`, with any prefix, says which subjects the record's schema may be under.
+        """
         if raw is None:
             raise _empty()
         if headers:
             raw = header_prefix(headers) + raw
-        return self._read_quickly(raw) or self.decode_generally(raw)
+        return self._read_quickly(raw) or self.decode_generally(raw, topic)
 
-    def decode_generally(self, raw: bytes) -> Run | Fact:
+    def decode_generally(self, raw: bytes, topic: str = "") -> Run | Fact:
         """`decode` without its short cut for the usual readings."""
         if len(raw) > limits.RECORD_BYTES:
             raise Refused("too_large", f"The record has {len(raw):,} bytes, and the limit is {limits.RECORD_BYTES:,}.")
-        writer, body = self._open(raw)
+        writer, body = self._open(raw, topic)
         if writer.type not in EVENT_TYPES:
             raise Refused("unknown_type", f"The record is a {writer.type}, which Kenshin publishes and does not read.")
         event = check_event({"type": writer.type, **writer.read(body)}, self._terms)
@@ -69,14 +79,16 @@ class Codec:
     async def learn(self, needed: SchemaNeeded) -> None:
         """Afterwards the record decodes or is refused. Raises `RegistryUnavailable` if neither can be said."""
         assert self._registry
+        key = needed.topic, needed.prefix
         try:
-            writer = Writer.parse(await self._registry.schema(needed.prefix))
+            writer = await _find_writer(self._registry, *key)
         except Refused as refusal:
             until = monotonic() + UNKNOWN_FOR_SECONDS if refusal.reason == "unknown_schema" else math.inf
-            _keep(self._refusals, needed.prefix, (until, refusal.reason, refusal.message), _REFUSALS_KEPT)
+            _keep(self._refusals, key, (until, refusal.reason, refusal.message), _REFUSALS_KEPT)
             return
-        _keep(self._writers, needed.prefix, writer, _WRITERS_KEPT)
-        if writer.type == "readings" and writer.has_our_layout and len(self._quick_prefixes) < _QUICK_PREFIXES:
+        _keep(self._writers, key, writer, _WRITERS_KEPT)
+        has_room = len(self._quick_prefixes) < _QUICK_PREFIXES and needed.prefix not in self._quick_prefixes
+        if writer.type == "readings" and writer.has_our_layout and has_room:
             self._quick_prefixes.append(needed.prefix)
             self._read_quickly = quick_reader(self._quick_prefixes)
 
@@ -88,9 +100,23 @@ class Codec:
         if (topic, prefix) not in self._registered:
             released_writer(prefix)
             version = catalog.released()[prefix]
-            schema_id = await self._registry.id_of(f"{topic}-{version.full_name}", version.schema)
+            schema_id = await self._registry.id_of(subject_of(topic, version), version.schema)
             self._registered[topic, prefix] = confluent_prefix(schema_id)
         return self._registered[topic, prefix] + body
+
+    async def register_outputs(self, topic_prefix: str) -> None:
+        """So that a missing subject shows when a worker starts, and not when its first record blocks the outbox."""
+        if not self._registry:
+            return
+        missing = {}
+        for subject, version in output_subjects(topic_prefix).items():
+            try:
+                await self._registry.id_of(subject, version.schema)
+            except SubjectMissing as error:
+                missing[subject] = error
+        if missing:
+            why = next(iter(missing.values()))
+            raise SubjectMissing(f"{why} Register this release's .avsc files under {', '.join(missing)}.")
 
     async def read_output(self, raw: bytes | None, headers: Headers = ()) -> Output:
         raw = header_prefix(headers) + (raw or b"")
@@ -105,24 +131,47 @@ class Codec:
         if self._registry:
             await self._registry.close()
 
-    def _open(self, raw: bytes) -> tuple[Writer, bytes]:
+    def _open(self, raw: bytes, topic: str = "") -> tuple[Writer, bytes]:
         if not raw:
             raise _empty()
         prefix, body = split(raw)
         if not self._registry or prefix.startswith(catalog.SINGLE_OBJECT_MARKER):
             return released_writer(prefix), body
-        if writer := self._writers.get(prefix):
+        if writer := self._writers.get((topic, prefix)):
             return writer, body
-        until, reason, message = self._refusals.get(prefix, (-math.inf, "", ""))
-        raise Refused(reason, message) if monotonic() < until else SchemaNeeded(prefix)
+        until, reason, message = self._refusals.get((topic, prefix), (-math.inf, "", ""))
+        raise Refused(reason, message) if monotonic() < until else SchemaNeeded(prefix, topic)
+
+
+async def _find_writer(registry: Registry, topic: str, prefix: bytes) -> Writer:
+    """The default context comes first: it takes one request, and a record does not say which subject is its own."""
+    types = types_on(topic)
+    subjects = [subject_of(topic, catalog.current(name)) for name in types]
+    try:
+        writer = Writer.parse(await registry.schema(prefix, subjects))
+    except Refused:
+        if found := await _in_another_context(registry, topic, prefix, subjects):
+            return found
+        raise
+    return writer if writer.type in types else await _in_another_context(registry, topic, prefix, subjects) or writer
+
+
+async def _in_another_context(registry: Registry, topic: str, prefix: bytes, subjects: list[str]) -> Writer | None:
+    if prefix[0] or not subjects:  # a GUID is the same in every context
+        return None
+    for subject in [*subjects, f"{topic}-value"]:
+        with suppress(Refused):
+            if (writer := Writer.parse(await registry.schema_under(prefix, subject))).type in types_on(topic):
+                return writer
+    return None
 
 
 def _empty() -> Refused:
     return Refused("empty", "The record has no value; to cancel an event, send it again with withdrawn set to true.")
 
 
-def _keep(kept: dict[bytes, V], prefix: bytes, value: V, most: int) -> None:
-    kept.pop(prefix, None)
+def _keep(kept: dict[_Key, V], key: _Key, value: V, most: int) -> None:
+    kept.pop(key, None)
     if len(kept) >= most:
         del kept[next(iter(kept))]
-    kept[prefix] = value
+    kept[key] = value

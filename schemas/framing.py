@@ -17,13 +17,11 @@ _CONFLUENT_SIZES = {b"\x00": 5, b"\x01": 17}
 
 
 def header_prefix(headers: Headers) -> bytes:
-    """The schema id that a header carries, or nothing."""
-    for name, value in headers:
-        if name == SCHEMA_ID_HEADER and value is not None:
-            if _CONFLUENT_SIZES.get(value[:1]) != len(value):
-                raise Refused("bad_framing", f"The header {SCHEMA_ID_HEADER} holds neither a GUID nor a schema id.")
-            return value
-    return b""
+    """The schema id that a header carries, or nothing. Of several the last counts, as in Confluent's Java client."""
+    value = dict(headers).get(SCHEMA_ID_HEADER)
+    if value is not None and _CONFLUENT_SIZES.get(value[:1]) != len(value):
+        raise Refused("bad_framing", f"The header {SCHEMA_ID_HEADER} holds neither a GUID nor a schema id.")
+    return value or b""
 
 
 def split(raw: bytes) -> tuple[bytes, bytes]:

@@ -13,9 +13,11 @@ import msgspec
 import rating
 from rating.errors import KenshinError
 from rating.events import PriceFact
+from rating.tariffs.days_off import national_holidays
 from rating.tariffs.price_book import Reference
 from rating.tariffs.terms import Area, FuelFormula, Terms
 from rating.timeline import JST
+from schemas import limits
 
 _DATA = Path(rating.__file__).parent / "data"
 _SHIPPED_AT = datetime(2000, 1, 1, tzinfo=JST)
@@ -30,7 +32,9 @@ def load_reference(terms_dir: Path | None = None) -> Reference:
             raise KenshinError(f"{path}: `name` is {one.name}, which another set of terms already has.")
     formula = msgspec.convert(_read(_DATA / "fuel_formula.toml"), dict[Area, FuelFormula])
     facts = msgspec.convert(list(_price_rows()), tuple[PriceFact, ...])
-    digest = hashlib.sha256(msgspec.json.encode([terms, formula, facts], order="deterministic")).hexdigest()
+    # The holidays come from a library, whose next release may move a due date or a band's day.
+    holidays = national_holidays(range(limits.FIRST_DAY.year, limits.END_DAY.year))
+    digest = hashlib.sha256(msgspec.json.encode([terms, formula, facts, holidays], order="deterministic")).hexdigest()
     return Reference(terms=terms, fuel_formula=formula, facts=facts, digest=digest)
 
 

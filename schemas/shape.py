@@ -7,6 +7,14 @@ from schemas import limits
 from schemas.scalars import shown
 
 _PRIMITIVES = {"null", "boolean", "int", "long", "float", "double", "bytes", "string"}
+_INSTANTS = [f"{zone}timestamp-{unit}" for zone in ("", "local-") for unit in ("millis", "micros", "nanos")]
+# By the specification, any other is ignored and the type under it is used.
+_LOGICAL_TYPES = {
+    "int": ["date", "time-millis"],
+    "long": ["time-micros", *_INSTANTS],
+    "bytes": ["decimal", "big-decimal"],
+    "string": ["uuid"],
+}
 
 
 class Shape(NamedTuple):
@@ -76,7 +84,8 @@ class _Names:
             name = _full_name(schema["name"], schema.get("namespace", namespace))
             self._known[name] = self._define(schema, name.rpartition(".")[0], depth)
             return self._known[name]
-        return self.shape(kind, namespace, depth + 1)._replace(logical=schema.get("logicalType"))
+        shape, logical = self.shape(kind, namespace, depth + 1), schema.get("logicalType")
+        return shape._replace(logical=logical) if logical in _LOGICAL_TYPES.get(shape.kind, []) else shape
 
     def _define(self, schema: Any, namespace: str, depth: int) -> Shape:
         if schema["type"] == "enum":

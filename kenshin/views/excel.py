@@ -6,9 +6,22 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from unicodedata import normalize
 
-# Text that Excel would turn into a number or a date: a supply point, 0012, 2026-02, 1E5, MAR-1.
-_LOOKS_LIKE_A_VALUE = re.compile(r"(?i)[\d.,:/ -]+(e[+-]?\d+)?|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)-?\d+")
+_MONTH = (
+    "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?"
+)
+# Text that Excel would take for a value. It reads full-width characters as plain ones, so match after NFKC.
+_LOOKS_LIKE_A_VALUE = re.compile(
+    rf"""
+    true | false | \#[a-z0-9/_]+[!?]?                           # TRUE, #N/A
+    | [mtshr]\.?\ ?\d+[./年-]\d+[./月-]\d+日?                    # R8.2.1
+    | (?=.*\d) (明治|大正|昭和|平成|令和)?元?
+      ([\d.,:/\ ()%¥$€£\\年月日時分秒-] | {_MONTH})+            # 0012, 2026-02, 1-Mar, (5), 5%, 2月1日
+      (e[+-]?\d+ | (?<=\ )[ap]m? | \+)?                          # 1E5, 9 AM
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
 
 
 def print_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -27,4 +40,4 @@ def _for_excel(value: object) -> object:
         return value
     if value.lstrip().startswith(tuple("=+-@＝＋－＠")) or value.startswith(("\t", "\r", "\n")):
         return f"'{value}"
-    return f'="{value}"' if _LOOKS_LIKE_A_VALUE.fullmatch(value) else value
+    return f'="{value}"' if _LOOKS_LIKE_A_VALUE.fullmatch(normalize("NFKC", value).strip()) else value

@@ -17,6 +17,10 @@ def _national_holidays(year: int) -> frozenset[date]:
     return frozenset(Japan(years=year))
 
 
+def national_holidays(years: range) -> list[date]:
+    return sorted(day for year in years for day in _national_holidays(year))
+
+
 def is_national_holiday(day: date) -> bool:
     return day in _national_holidays(day.year)
 

@@ -11,7 +11,7 @@ import threading
 import uuid
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qs, unquote, urlsplit
 
 FAULTS = {
     "outage": None,  # the connection is closed with no answer
@@ -25,13 +25,21 @@ FAULTS = {
 
 
 class Registry:
-    """The switches are `fault` (a key of FAULTS), `read_only`, and `credentials` ("user:password")."""
+    """The switches are `fault` (a key of FAULTS), `read_only`, and `credentials` ("user:password") or `token`.
+
+    `answers` replaces the answer to paths that begin with a key, and `not_found` that to an unknown id.
+    `linked` has the schemas of other contexts, by id and subject.
+    """
 
     def __init__(self):
         self.url = ""
         self.fault = None
         self.read_only = False
         self.credentials = None
+        self.token = None
+        self.answers = {}
+        self.not_found = _error(404, 40403, "Schema not found")
+        self.linked = {}
         self.requests = []
         self.schemas = {}
         self.subjects = {}
@@ -48,11 +56,15 @@ class Registry:
                 self.subjects[subject].append(schema_id)
         return schema_id
 
-    def answer(self, method, path, body):
+    def answer(self, method, path, body, subject=None):
+        if starts := [start for start in self.answers if path.startswith(start)]:
+            return self.answers[starts[0]]
         match method, *map(unquote, path.strip("/").split("/")):
+            case "GET", "schemas", "ids", name if (int(name), subject) in self.linked:
+                return 200, {"schema": json.dumps(self.linked[int(name), subject])}
             case "GET", "schemas", "ids" | "guids" as by, name:
                 found = [entry for entry in self.schemas.values() if str(entry[by.removesuffix("s")]) == name]
-                return (200, found[0]) if found else _error(404, 40403, "Schema not found")
+                return (200, found[0]) if found else self.not_found
             case "POST", "subjects", subject, "versions":
                 if self.read_only:
                     return _error(403, 40301, "User is denied operation Write on this subject")
@@ -97,10 +109,13 @@ class _Handler(BaseHTTPRequestHandler):
             registry.stopping.wait()
         elif registry.fault:
             self._send(FAULTS[registry.fault])
-        elif registry.credentials and not self._has(registry.credentials):
+        elif (registry.credentials and not self._has(registry.credentials)) or (
+            registry.token and self.headers.get("Authorization") != f"Bearer {registry.token}"
+        ):
             self._send(FAULTS["unauthorized"])
         else:
-            self._send(registry.answer(self.command, path, json.loads(body or "null")))
+            [subject] = parse_qs(urlsplit(self.path).query).get("subject", [None])
+            self._send(registry.answer(self.command, path, json.loads(body or "null"), subject))
 
     do_POST = do_GET
 
@@ -124,10 +139,12 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def running_registry():
+def running_registry(tls=None):
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
         server.registry = registry = Registry()
-        registry.url = f"http://127.0.0.1:{server.server_port}"
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        registry.url = f"http{'s' if tls else ''}://127.0.0.1:{server.server_port}"
         thread = threading.Thread(target=server.serve_forever, kwargs={"poll_interval": 0.01})
         thread.start()
         try:

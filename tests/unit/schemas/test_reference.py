@@ -1,5 +1,6 @@
 import re
 import tomllib
+from datetime import date
 from pathlib import Path
 from typing import get_args
 
@@ -11,6 +12,7 @@ from rating.engine import rate_site
 from rating.errors import KenshinError
 from rating.events import PriceList
 from rating.hold_reasons import Reason
+from rating.tariffs import days_off
 from rating.tariffs.price_book import PriceBook
 from schemas.reference import load_reference
 from tests.support import builders as b
@@ -39,6 +41,12 @@ def test_the_manuals_terms_file_is_rated_without_any_code(tmp_path):
 
     # (900 + 2,000) less 2.5% is 2,827.5, and the levy is 418. 10 June + 20 days is a Tuesday.
     assert (bill.total_yen, str(bill.due), bill.lines[0].clause) == (3245, "2026-06-30", "§12(1)")
+
+
+def test_the_digest_follows_the_holiday_calendar(monkeypatch):
+    before, known = load_reference().digest, days_off._national_holidays
+    monkeypatch.setattr(days_off, "_national_holidays", lambda year: known(year) - {date(2031, 11, 3)})
+    assert load_reference().digest != before
 
 
 def test_the_digest_follows_the_data_and_not_the_comments(tmp_path):
