@@ -11,6 +11,10 @@ from rating.timeline import Month
 Day = date
 """For annotations inside classes that have a field named `date`."""
 
+Area = Literal[
+    "hokkaido", "tohoku", "tokyo", "chubu", "hokuriku", "kansai", "chugoku", "shikoku", "kyushu", "okinawa"
+]  # fmt: skip
+MarketArea = Literal[Area, "system"]
 Quality = Literal["provisional", "confirmed"]
 PaymentMethod = Literal["transfer", "debit"]
 Wiring = Literal["1p2w100", "1p2w200", "1p3w", "3p3w"]
@@ -147,6 +151,7 @@ class Change(Value, frozen=True, kw_only=True):
     paper_invoice: bool | None = None
     standby: tuple[Standby, ...] | None = None
     power_factor: Decimal | None = None
+    on_the_day: bool = False
 
 
 class Contract(BaseFact, frozen=True, kw_only=True, tag="contract"):
@@ -267,8 +272,20 @@ class Acceptance(BaseFact, frozen=True, kw_only=True, tag="acceptance"):
         return f"{self.bill_month or ''}/{self.contract_id}"
 
 
+class FirstUnits(Value, frozen=True, kw_only=True):
+    size: Decimal
+    yen: Decimal
+
+
 class Basic(Value, frozen=True, kw_only=True):
     per: Literal["contract", "10A", "kVA", "kW"]
+    yen: Decimal
+    first: FirstUnits | None = None
+    demand: bool = False
+
+
+class Flat(Value, frozen=True, kw_only=True):
+    kwh: int
     yen: Decimal
 
 
@@ -282,12 +299,37 @@ class Tier(Value, frozen=True, kw_only=True):
     yen: Decimal
 
 
+class BandTier(Value, frozen=True, kw_only=True):
+    kwh: int
+    yen: Decimal
+
+
 class Band(Value, frozen=True, kw_only=True):
     name: str
     yen: Decimal
     season: Literal["summer", "other"] | None = None
     hours: tuple[str, str] | None = None
     days: Literal["working"] | None = None
+    above: tuple[BandTier, ...] = ()
+
+
+class Extra(Value, frozen=True, kw_only=True):
+    code: str
+    name: str
+    name_en: str | None = None
+    clause: str | None = None
+    per: Literal["kWh", "half_hour", "kW", "contract"]
+    yen: Decimal | None = None
+    figure: str | None = None
+    kw: Decimal | None = None
+    power_factor: bool = False
+
+
+class Discount(Value, frozen=True, kw_only=True):
+    name: str
+    percent: Decimal
+    of: Literal["basic", "energy", "both"] = "both"
+    max_yen: Decimal | None = None
 
 
 class PriceList(BaseFact, frozen=True, kw_only=True, tag="price_list"):
@@ -308,6 +350,40 @@ class PriceList(BaseFact, frozen=True, kw_only=True, tag="price_list"):
     standby_source_yen: Decimal | None = None
     extra_holidays: tuple[str, ...] = ()
     saturday_off: bool = False
+    note: str | None = None
+    flat: Flat | None = None
+    extras: tuple[Extra, ...] = ()
+    discounts: tuple[Discount, ...] = ()
+    subsidy: bool = True
+    on_the_day: bool = False
+
+
+class SpotPrices(BaseFact, frozen=True, kw_only=True, tag="spot_prices"):
+    identified_by = ("date", "area")
+    date: Day
+    area: MarketArea
+    yen: tuple[Decimal | None, ...]
+
+
+class Figure(BaseFact, frozen=True, kw_only=True, tag="figure"):
+    identified_by = ("bill_month", "area", "name")
+    name: str
+    bill_month: Month
+    area: MarketArea | None = None
+    value: Decimal
+
+    @property
+    def identity(self) -> str:
+        # The area is optional, so a name must not be able to pass for an area and a name.
+        name = self.name.replace("%", "%25").replace("/", "%2F")
+        return "/".join(part for part in (self.bill_month, self.area, name) if part)
+
+
+class Formula(BaseFact, frozen=True, kw_only=True, tag="formula"):
+    identified_by = ("first_bill_month", "name")
+    name: str
+    first_bill_month: Month
+    steps: tuple[str, ...]
     note: str | None = None
 
 
@@ -364,6 +440,8 @@ ContractFact = Termination | Payment | AccountCharge | Acceptance | Invoice | No
 SiteFact = MeterRead | SwitchingResult | Outage | SupplyStopped | SupplyResumed | Contract | UsageAgreed | ContractFact
 """Facts about one supply point."""
 
-PriceFact = PriceList | FuelPrices | FuelUnitPrice | Levy | Subsidy | TaxRate | CheckLimits
+PriceFact = (
+    PriceList | FuelPrices | FuelUnitPrice | Levy | Subsidy | TaxRate | CheckLimits | SpotPrices | Figure | Formula
+)
 Fact = SiteFact | PriceFact
 Event = Readings | Fact

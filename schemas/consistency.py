@@ -14,12 +14,14 @@ from rating.events import (
     AccountChargeKind,
     Contract,
     Event,
+    Formula,
     Invoice,
     MeterRead,
     Outage,
     Readings,
     UsageAgreed,
 )
+from rating.tariffs.formula_syntax import parse_steps
 from rating.timeline import add_months, first_slot, month_of, slot_at, slot_start
 from schemas import limits
 from schemas.scalars import invalid, out_of_range, shown
@@ -44,6 +46,8 @@ def check_consistent(event: Event) -> None:
             _agreement(event)
         case AccountCharge():
             _account_charge(event)
+        case Formula():
+            parse_steps(event.steps)
         case Invoice():
             _invoice(event)
         case Acceptance(bill_month=None):
@@ -157,7 +161,10 @@ def _contract(contract: Contract) -> None:
 def _changes(contract: Contract) -> None:
     seen: set[tuple[date, str]] = set()
     for at, change in enumerate(contract.changes):
-        names = [name for name, value in structs.asdict(change).items() if name != "date" and value is not None]
+        if change.on_the_day and not change.plan:
+            raise inconsistent(f"changes[{at}].on_the_day has no meaning without a plan, so leave it out.")
+        values = structs.asdict(change).items()
+        names = [name for name, value in values if name not in ("date", "on_the_day") and value is not None]
         if not names:
             raise inconsistent(f"changes[{at}] has the date {change.date} but changes nothing.")
         for name in names:

@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 from msgspec import Struct, structs
 
 from rating.errors import Refused
+from rating.timeline import SLOTS_PER_DAY
 from schemas import limits, scalars
 from schemas.scalars import Check, decimal, integer, invalid, nearest, out_of_range, shown
 
@@ -26,8 +27,8 @@ _SMALLEST = Decimal("0.001")
 # By `Class.field`, else by `field`. For a list or a map, this is the check on each of its values.
 _BY_NAME: dict[str, Check] = {
     "supply_point": scalars.supply_point,
-    **dict.fromkeys(["bill_month", "window_start", "excess_waived"], scalars.month),
-    **dict.fromkeys(["reason", "note"], scalars.free_text),
+    **dict.fromkeys(["bill_month", "first_bill_month", "window_start", "excess_waived"], scalars.month),
+    **dict.fromkeys(["reason", "steps", "note"], scalars.free_text),
     "wh": integer(0, limits.SLOT_WH),
     "varh": integer(-limits.SLOT_WH, limits.SLOT_WH),
     **dict.fromkeys(["kwh", "baseline_kwh", "used_kwh"], _KWH),
@@ -37,6 +38,7 @@ _BY_NAME: dict[str, Check] = {
     "register_digits": integer(1, limits.REGISTER_DIGITS),
     "power_factor": decimal(1, 100),
     "MeterRead.power_factor": decimal(0, 100),
+    "Extra.power_factor": scalars.boolean,
     "reading_day": integer(1, 31),
     "size": decimal(Decimal("0.5"), limits.KW),
     "amperes": decimal(5, 100_000),
@@ -47,10 +49,15 @@ _BY_NAME: dict[str, Check] = {
     "Load.hours": decimal(0, 24 * limits.SPAN_DAYS),
     "Payment.yen": integer(0, limits.YEN),
     **dict.fromkeys(["AccountCharge.yen", "InvoiceItem.yen"], integer(-limits.YEN, limits.YEN)),
-    **dict.fromkeys(["Minimum.kwh", "up_to_kwh"], integer(1, limits.KWH)),
+    **dict.fromkeys(["Minimum.kwh", "Flat.kwh", "BandTier.kwh", "up_to_kwh"], integer(1, limits.KWH)),
     **dict.fromkeys(["Basic.yen", "Minimum.yen", "minimum_monthly_yen", "debit_discount_yen"], _MONTHLY_PRICE),
     **dict.fromkeys(["standby_line_yen", "standby_source_yen"], _MONTHLY_PRICE),
     **dict.fromkeys(["Tier.yen", "Band.yen", "Levy.yen_per_kwh", "low_voltage", "high_voltage"], _ENERGY_PRICE),
+    **dict.fromkeys(["FirstUnits.yen", "Flat.yen", "max_yen"], _MONTHLY_PRICE),
+    "BandTier.yen": _ENERGY_PRICE,
+    "Extra.yen": decimal(-limits.MONTHLY_PRICE, limits.MONTHLY_PRICE),
+    "SpotPrices.yen": decimal(-limits.YEN_PER_KWH, limits.YEN_PER_KWH),
+    "Figure.value": decimal(-limits.YEN, limits.YEN),
     "Band.hours": scalars.half_hour,
     "extra_holidays": scalars.day_of_year,
     **dict.fromkeys(["crude", "lng", "coal", "fuel_cap"], _FUEL_PRICE),
@@ -75,6 +82,7 @@ _LENGTHS = {
     "wh": (1, limits.SLOTS),
     "varh": (1, limits.SLOTS),
     "hours": (2, 2),
+    "SpotPrices.yen": (SLOTS_PER_DAY, SLOTS_PER_DAY),
     "standby": (0, limits.STANDBY_SUPPLIES),
 }
 
@@ -110,7 +118,7 @@ def _check_of(annotation: Any, owner: str, name: str) -> Check:
     if origin is Literal:
         return scalars.one_of(parts)
     if origin is tuple:
-        lengths = _LENGTHS.get(name, (0, limits.LIST_ITEMS))
+        lengths = _LENGTHS.get(f"{owner}.{name}") or _LENGTHS.get(name, (0, limits.LIST_ITEMS))
         return _list_of(_check_of(parts[0], owner, name), *lengths, gaps=NoneType in get_args(parts[0]))
     if origin is dict:
         return _by_month(_check_of(parts[1], owner, name))

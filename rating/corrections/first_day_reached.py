@@ -7,8 +7,9 @@ from msgspec import structs
 from rating import events
 from rating.contracts.periods import ONE_DAY
 from rating.events import Contract, Fact
+from rating.tariffs.formula_syntax import MAX_MONTHS
 from rating.tariffs.fuel_formula import WINDOW_LAG_MONTHS
-from rating.timeline import add_months, japan_date, month_start
+from rating.timeline import add_months, japan_date, month_of, month_start
 
 EVERY_DAY = date.min
 NO_DAY = date.max
@@ -57,7 +58,12 @@ def _first_day(fact: Fact) -> date:
             return fact.effective
         case events.FuelPrices():
             return _before_bill_month(add_months(fact.window_start, WINDOW_LAG_MONTHS))
-        case events.FuelUnitPrice() | events.Subsidy():
+        case events.SpotPrices():
+            # A formula may look ahead, so which bills a day reaches is for whoever knows the formulas to narrow.
+            return _before_bill_month(add_months(month_of(fact.date), -MAX_MONTHS))
+        case events.Formula():
+            return _before_bill_month(fact.first_bill_month)
+        case events.FuelUnitPrice() | events.Subsidy() | events.Figure():
             return _before_bill_month(fact.bill_month)
         case events.Levy():
             return _before_bill_month(f"{fact.fiscal_year:04}-05")

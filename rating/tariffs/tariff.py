@@ -34,7 +34,24 @@ def check_fit(prices: PriceList, terms: Terms) -> None:
         raise Held("price_list_conflict", f"The {name_of(prices)} {fault}.", "Send that price_list again, corrected.")
 
 
+def voltage_misfit(prices: PriceList, terms: Terms) -> str | None:
+    """The first field of the list that only the other voltage has a rule for."""
+    if terms.voltage == "low":
+        given = {f"extras[{at}].power_factor": extra.power_factor for at, extra in enumerate(prices.extras)}
+    else:
+        given = {
+            "flat": bool(prices.flat),
+            "on_the_day": prices.on_the_day,
+            "basic.first": bool(prices.basic and prices.basic.first),
+            "basic.demand": bool(prices.basic and prices.basic.demand),
+            **{f"bands[{at}].above": bool(band.above) for at, band in enumerate(prices.bands)},
+        }
+    return next((field for field, is_given in given.items() if is_given), None)
+
+
 def _fault(prices: PriceList, terms: Terms) -> str | None:
+    if field := voltage_misfit(prices, terms):
+        return f"has `{field}`, which {terms.voltage} voltage does not use"
     if terms.voltage == "low":
         return (
             "has `minimum` with `bands`, but a minimum block needs `tiers`" if prices.minimum and prices.bands else None

@@ -5,11 +5,9 @@ from typing import Annotated, Literal, get_args
 
 from msgspec import Meta, Struct
 
+from rating.events import Area as Area
 from rating.timeline import Month
 
-Area = Literal[
-    "hokkaido", "tohoku", "tokyo", "chubu", "hokuriku", "kansai", "chugoku", "shikoku", "kyushu", "okinawa"
-]  # fmt: skip
 Voltage = Literal["low", "high"]
 
 _AREAS: dict[str, Area] = {f"{number:02}": area for number, area in enumerate(get_args(Area), 1)}

@@ -48,7 +48,7 @@ RECORDS = {
         contract_id="C1", supply_point=POINT, plan="高圧", start="2026-01-31", reading_day=31, size=600,
         payment_method="debit", paper_invoice=True, alerts={"kwh": [100], "yen": ["5000"], "demand_percent": 90},
         changes=[
-            {"date": "2026-04-01", "size": 700, "plan": "B", "reading_day": 1, "standby": []},
+            {"date": "2026-04-01", "size": 700, "plan": "B", "reading_day": 1, "standby": [], "on_the_day": True},
             {"date": "2026-05-01", "payment_method": "transfer", "paper_invoice": False, "power_factor": 98},
         ],
         signed_on="2025-12-01", continues="C0", temporary=True, standby=[{"kind": "line", "kw": 600}],
@@ -85,10 +85,20 @@ RECORDS = {
             {"name": "day", "yen": "15.170"},
         ],
         tax_included=False, fuel="published", standby_line_yen="75.90", standby_source_yen="148.50",
-        extra_holidays=["01-02", "02-29"], saturday_off=True, note="example",
+        extra_holidays=["01-02", "02-29"], saturday_off=True, note="example", subsidy=False,
+        extras=[
+            {"code": "wheeling", "name": "託送", "per": "kW", "yen": "653.87", "kw": 500, "power_factor": True},
+            {"code": "market", "name": "市場", "name_en": "Market", "clause": "§5", "per": "half_hour", "figure": "m"},
+        ],
+        discounts=[{"name": "長期割", "percent": "1.5", "of": "basic", "max_yen": 50000}],
     ),
     "fuel_prices": dict(window_start="2025-10", crude=75247, lng="115125.4", coal=14653),
     "fuel_unit_price": dict(plan="M", bill_month="2025-11", yen_per_kwh="-7.28", minimum_block_yen="-80.13"),
+    "spot_prices": dict(date="2026-02-28", area="system", yen=["0.01", None, *["12.30"] * 46]),
+    "figure": dict(name="容量/kW", bill_month="2026-02", area="tokyo", value="-88.04"),
+    "formula": dict(
+        name="market", first_bill_month="2024-04", steps=["mean = spot(-5, -2)", "yen = round(mean, 2)"], note="example"
+    ),
     "levy": dict(fiscal_year=2030, yen_per_kwh="3.98"),
     "subsidy": dict(bill_month="2026-02", low_voltage="4.5", high_voltage="2.3"),
     "tax_rate": dict(effective="2026-06-01", percent=12),
@@ -101,7 +111,7 @@ RECORDS = {
 LOW_PRICES = dict(
     terms="regulated-low-voltage", basic=None, bands=None, fuel=None, minimum={"kwh": 15, "yen": "522.58"},
     tiers=[{"up_to_kwh": 120, "yen": "20.21"}, {"up_to_kwh": None, "yen": "28.59"}],
-    fuel_cap=40700, minimum_monthly_yen=300, debit_discount_yen=55,
+    fuel_cap=40700, minimum_monthly_yen=300, debit_discount_yen=55, extras=None, on_the_day=True,
 )  # fmt: skip
 
 OUTPUTS = {

@@ -1,0 +1,230 @@
+"""Reading a formula's steps into a tree. Its text comes from a user, so it is parsed and never executed."""
+
+import ast
+import re
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from rating.errors import Refused
+
+MAX_STEPS = 50
+MAX_CHARACTERS = 500
+MAX_DEPTH = 50
+MAX_MONTHS = 36
+MAX_PLACES = 12
+MAX_DIGITS = 15
+"""Before the decimal point, in a number that is written or worked out."""
+
+_NUMBER = re.compile(r"(?:[0-9][0-9_]*(?:\.[0-9_]*)?|\.[0-9_]+)(?:[eE][+-]?[0-9]{1,2})?")
+# Python's parser would warn of an odd escape or of `1if`, and pass over what follows a line break.
+_STRAY = re.compile(r"[\\\x00-\x1f\ud800-\udfff]|(?<![\w.])[0-9.][0-9._]*(?![eE][+-]?[0-9])[^\W0-9_]")
+_QUOTED = re.compile(r"""(?<!\w)(?:"[^"\\\x00-\x1f\ud800-\udfff]*"|'[^'\\\x00-\x1f\ud800-\udfff]*')""")
+_OPERATORS: dict[type[ast.operator], str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}
+_PARAMETERS = {
+    **dict.fromkeys(["round", "cut", "up"], ("x", "places")),
+    **dict.fromkeys(["min", "max"], ()),
+    **dict.fromkeys(["crude", "lng", "coal"], ("n",)),
+    "spot": ("a", "b", "day", "hours"),
+    "figure": ("name",),
+}
+_OPTIONAL = ("day", "hours")
+
+
+class Earlier(Struct, frozen=True):
+    """The value of an earlier step."""
+
+    name: str
+
+
+class Operation(Struct, frozen=True):
+    """One of the four operators, or a function of numbers alone."""
+
+    name: str
+    operands: tuple["Term", ...]
+
+
+class FuelPrice(Struct, frozen=True):
+    fuel: str
+    months: int
+
+
+class SpotMean(Struct, frozen=True):
+    """`slots` are the half hours of each day that count."""
+
+    first_month: int
+    end_month: int
+    day: int
+    slots: range
+
+
+class SpotNow(Struct, frozen=True):
+    """The price of the half hour being billed."""
+
+
+class OtherFigure(Struct, frozen=True):
+    name: str
+
+
+Input = FuelPrice | SpotMean | SpotNow | OtherFigure
+Term = Fraction | Earlier | Operation | Input
+
+
+class Step(NamedTuple):
+    """`text` is what follows the equals sign, and `inputs` are what it reads from outside the formula."""
+
+    name: str
+    text: str
+    term: Term
+    inputs: tuple[Input, ...]
+
+
+class _Mistake(Exception):
+    """Completes a sentence whose subject is the step."""
+
+
+@lru_cache(maxsize=1024)
+def parse_steps(texts: tuple[str, ...]) -> tuple[Step, ...]:
+    """Raises `Refused`, naming the step at fault."""
+    if not 1 <= len(texts) <= MAX_STEPS:
+        raise Refused("out_of_range", f"steps must be a list of 1 to {MAX_STEPS}, not of {len(texts):,}.")
+    steps: list[Step] = []
+    for at, text in enumerate(texts):
+        try:
+            steps.append(_Reader(text.strip(), [step.name for step in steps]).step())
+        except _Mistake as mistake:
+            shown = text if len(text) <= 80 else text[:80] + "…"
+            raise Refused("invalid_value", f"steps[{at}] ({shown!r}) {mistake}.") from None
+    return tuple(steps)
+
+
+def _inputs(term: Term) -> Iterator[Input]:
+    if isinstance(term, Operation):
+        for operand in term.operands:
+            yield from _inputs(operand)
+    elif isinstance(term, Input):
+        yield term
+
+
+class _Reader:
+    def __init__(self, text: str, earlier: Sequence[str]) -> None:
+        self._text = text
+        self._earlier = earlier
+
+    def step(self) -> Step:
+        match self._statements():
+            case [ast.Assign(targets=[ast.Name(id=name)], value=value)]:
+                if name in self._earlier:
+                    raise _Mistake(f"names {name}, as an earlier step does")
+                term = self._term(value, 0)
+                return Step(name, self._text.partition("=")[2].strip(), term, tuple(dict.fromkeys(_inputs(term))))
+        raise _Mistake("must name one value, as in 'yen = round(average * 1.1, 2)'")
+
+    def _statements(self) -> list[ast.stmt]:
+        if len(self._text) > MAX_CHARACTERS:
+            raise _Mistake(f"is longer than {MAX_CHARACTERS} characters")
+        if stray := _STRAY.search(_QUOTED.sub("''", self._text)):
+            raise _Mistake(f"cannot be read at {stray[0]!r}")
+        try:
+            return ast.parse(self._text).body
+        except SyntaxError as error:
+            raise _Mistake(f"cannot be read ({error.msg.rstrip('.')})") from None
+        except (RecursionError, MemoryError):
+            raise _Mistake(f"nests more than {MAX_DEPTH} deep") from None
+
+    def _source(self, node: ast.expr) -> str:
+        return self._text.encode()[node.col_offset : node.end_col_offset].decode()
+
+    def _term(self, node: ast.expr, depth: int) -> Term:
+        if depth > MAX_DEPTH:
+            raise _Mistake(f"nests more than {MAX_DEPTH} deep")
+        match node:
+            case ast.Constant():
+                return self._number(node)
+            case ast.Name(id=name):
+                if name not in self._earlier:
+                    raise _Mistake(f"uses {name}, which no earlier step names")
+                return Earlier(name)
+            case ast.UnaryOp(op=ast.UAdd()):
+                return self._term(node.operand, depth + 1)
+            case ast.UnaryOp(op=ast.USub()):
+                term = self._term(node.operand, depth + 1)
+                return -term if isinstance(term, Fraction) else Operation("-", (Fraction(0), term))
+            case ast.BinOp() if type(node.op) in _OPERATORS:
+                operands = self._term(node.left, depth + 1), self._term(node.right, depth + 1)
+                return Operation(_OPERATORS[type(node.op)], operands)
+            case ast.Call(func=ast.Name(id=name)):
+                return self._call(name, node, depth + 1)
+        raise _Mistake(f"has {self._source(node)[:60]!r}, but only numbers, names, + - * / and functions are allowed")
+
+    def _number(self, node: ast.expr) -> Fraction:
+        """From the text, since the parser has made a float of it."""
+        if not _NUMBER.fullmatch(text := self._source(node)):
+            raise _Mistake(f"has {text[:60]!r} where a number is expected")
+        number = Fraction(text.replace("_", ""))
+        if number >= 10**MAX_DIGITS or (number * 10**MAX_PLACES).denominator != 1:
+            raise _Mistake(f"has a number with more than {MAX_DIGITS} digits or {MAX_PLACES} decimal places")
+        return number
+
+    def _call(self, name: str, call: ast.Call, depth: int) -> Term:
+        if name not in _PARAMETERS:
+            raise _Mistake(f"calls {name}, but the functions are {', '.join(_PARAMETERS)}")
+        if name in ("min", "max"):
+            if len(call.args) < 2 or call.keywords:
+                raise _Mistake(f"must give {name} two or more values")
+            return Operation(name, tuple(self._term(one, depth) for one in call.args))
+        if name == "spot" and not call.args and not call.keywords:
+            return SpotNow()
+        given = _arguments(name, call)
+        if name == "spot":
+            return self._spot_mean(given)
+        if name == "figure":
+            return _other_figure(given["name"])
+        if "n" in given:
+            return FuelPrice(name, self._whole(given, "n", -MAX_MONTHS, MAX_MONTHS))
+        places = self._whole(given, "places", -MAX_PLACES, MAX_PLACES)
+        return Operation(name, (self._term(given["x"], depth), Fraction(places)))
+
+    def _whole(self, given: dict[str, ast.expr], name: str, low: int, high: int) -> int:
+        """Written out, so that what a formula reads is known without working it out."""
+        number = self._term(given[name], MAX_DEPTH - 1) if _is_literal(given[name]) else None
+        if not isinstance(number, Fraction) or number.denominator != 1 or not low <= number <= high:
+            raise _Mistake(f"must give {name} as a whole number from {low} to {high}")
+        return int(number)
+
+    def _spot_mean(self, given: dict[str, ast.expr]) -> SpotMean:
+        first, end = (self._whole(given, name, -MAX_MONTHS, MAX_MONTHS) for name in "ab")
+        if first >= end:
+            raise _Mistake(f"must give spot an earlier month and then a later one, not {first} and {end}")
+        day = self._whole(given, "day", 1, 28) if "day" in given else 1
+        return SpotMean(first, end, day, self._slots(given["hours"]) if "hours" in given else range(48))
+
+    def _slots(self, hours: ast.expr) -> range:
+        match hours:
+            case ast.Tuple(elts=[ast.Constant() as one, ast.Constant() as other]):
+                first, end = 2 * self._number(one), 2 * self._number(other)
+                if first < end <= 48 and first.denominator == end.denominator == 1:
+                    return range(int(first), int(end))
+        raise _Mistake("must give hours as two rising hours or half hours from 0 to 24, such as (8, 16.5)")
+
+
+def _is_literal(node: ast.expr) -> bool:
+    return isinstance(node.operand if isinstance(node, ast.UnaryOp) else node, ast.Constant)
+
+
+def _arguments(function: str, call: ast.Call) -> dict[str, ast.expr]:
+    names = _PARAMETERS[function]
+    given = dict(zip(names, call.args, strict=False)) | {str(word.arg): word.value for word in call.keywords}
+    needed = {name for name in names if name not in _OPTIONAL}
+    if len(given) != len(call.args) + len(call.keywords) or not needed <= given.keys() <= set(names):
+        raise _Mistake(f"must call it as {function}({', '.join(names)})")
+    return given
+
+
+def _other_figure(node: ast.expr) -> OtherFigure:
+    if not isinstance(node, ast.Constant) or not isinstance(node.value, str) or not node.value.strip():
+        raise _Mistake('must give figure a name in quotes, as in figure("capacity")')
+    return OtherFigure(node.value)
