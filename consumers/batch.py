@@ -4,13 +4,14 @@ from collections import defaultdict
 
 from aiokafka import ConsumerRecord, TopicPartition
 
+from consumers.culprits import may_be_the_data, unprocessable
 from consumers.feed import Chunk
 from consumers.kafka import Prefix
 from rating.errors import Refused
 from rating.events import Fact, MeterRead
 from rating.results import DeadLetter
 from rating.usage.meter_days import Run
-from schemas.codec import Codec, SchemaNeeded
+from schemas.codec import Codec, RegistryUnavailable, SchemaNeeded
 from schemas.topics import READINGS, topic_of
 from store.dead_letters import Headers
 
@@ -26,13 +27,34 @@ class Batch:
         self.offsets: dict[TopicPartition, int] = {}
         self.count = 0
         self._bytes = 0
+        self._chunks: list[Chunk] = []
         self._codec = codec
         self._prefix = prefix
 
     def is_full(self, max_records: int) -> bool:
         return self.count >= max_records or self._bytes >= MAX_BYTES
 
+    async def halves(self) -> list["Batch"]:
+        """Each partition's records stay in order, so the first half can be committed before the second."""
+        records = self._records()
+        halves = [Batch(self._codec, self._prefix) for _ in range(2)]
+        for number, (tp, record) in enumerate(records):
+            await halves[number >= len(records) // 2].add({tp: [record]})
+        halves[1].offsets |= self.offsets
+        return halves
+
+    def condemned(self, refusal: Refused) -> "Batch":
+        """The same records as dead letters."""
+        batch = Batch(self._codec, self._prefix)
+        batch.refused = [(self._dead_letter(tp, record, refusal), record.headers) for tp, record in self._records()]
+        batch.offsets, batch.count = self.offsets, self.count
+        return batch
+
+    def _records(self) -> list[tuple[TopicPartition, ConsumerRecord]]:
+        return [(tp, record) for chunk in self._chunks for tp, records in chunk.items() for record in records]
+
     async def add(self, chunk: Chunk) -> None:
+        self._chunks.append(chunk)
         for tp, records in chunk.items():
             topic = self._prefix.partition(tp)[0]
             for record in self._add_runs(records) if topic == READINGS else records:
@@ -47,7 +69,7 @@ class Batch:
         for record in records:
             try:
                 event = decode(record.value, record.headers)
-            except (Refused, SchemaNeeded):
+            except Exception:
                 others.append(record)
                 continue
             if isinstance(event, Run):
@@ -62,7 +84,10 @@ class Batch:
         try:
             event = await self._decode(record)
             _check_topic(event, self._prefix.partition(tp)[0])
-        except Refused as refusal:
+        except Exception as error:
+            if not may_be_the_data(error):
+                raise
+            refusal = error if isinstance(error, Refused) else unprocessable(error)
             self.refused.append((self._dead_letter(tp, record, refusal), record.headers))
             self._bytes += len(record.key or b"") + sum(len(value or b"") for _, value in record.headers)
             return
@@ -77,7 +102,14 @@ class Batch:
             try:
                 return self._codec.decode(record.value, record.headers)
             except SchemaNeeded as needed:
-                await self._codec.learn(needed)
+                await self._learn(needed, record)
+
+    async def _learn(self, needed: SchemaNeeded, record: ConsumerRecord) -> None:
+        try:
+            await self._codec.learn(needed)
+        except RegistryUnavailable as error:
+            place = f"Offset {record.offset:,} of {record.topic} partition {record.partition}"
+            raise RegistryUnavailable(f"{error} {place} waits for it.") from None
 
     def _dead_letter(self, tp: TopicPartition, record: ConsumerRecord, refusal: Refused) -> DeadLetter:
         topic, partition = self._prefix.partition(tp)

@@ -2,19 +2,26 @@
 
 import asyncio
 from collections.abc import Sequence
+from datetime import UTC, date, datetime
 
 import structlog
 
 from consumers import facts, metrics, readings
 from consumers.batch import Batch
+from consumers.culprits import may_be_the_data, rehearsal, unprocessable
 from consumers.feed import CHUNK, Feed
 from rating.errors import Refused
+from rating.events import MeterRead
+from rating.timeline import slot_at
+from rating.usage.meter_days import Run, stamp_of
 from schemas.codec import Codec, dead_letter, encode
 from store import dead_letters, marks, meters, outbox, positions
 from store.database import Db
 from store.plans import Plans
 
 log = structlog.get_logger()
+
+_NO_SUCH_POINT = "0" * 22
 
 
 class Ingest:
@@ -33,7 +40,7 @@ class Ingest:
                 batch = await self._gather(writing)
                 await writing
                 if batch.offsets:
-                    writing = tasks.create_task(self.commit(batch))
+                    writing = tasks.create_task(self._commit_or_sift(batch))
 
     async def _gather(self, writing: asyncio.Task[None]) -> Batch:
         """Until the batch is full, or Kafka has no more for now and the database is free."""
@@ -47,6 +54,42 @@ class Ingest:
             if batch.count - before < CHUNK and writing.done():
                 break
             await asyncio.sleep(0)
+        return batch
+
+    async def _commit_or_sift(self, batch: Batch) -> None:
+        try:
+            await self.commit(batch)
+        except Exception as error:
+            if not (may_be_the_data(error) and batch.count and await self._fails(batch)):
+                raise
+            await self._sift(batch, error)
+
+    async def _sift(self, batch: Batch, error: Exception) -> None:
+        """Commit a batch that keeps failing half by half, down to the records that fail alone."""
+        if batch.count > 1:
+            for half in await batch.halves():
+                await self._commit_or_sift(half)
+        elif await self._fails(self._control()):
+            raise error
+        else:
+            await self.commit(batch.condemned(unprocessable(error)))
+
+    async def _fails(self, batch: Batch) -> bool:
+        try:
+            async with rehearsal(self._db):
+                await record(self._db, batch, self._feed.prefix.text)
+        except Exception as error:
+            if not may_be_the_data(error):
+                raise
+            return True
+        return False
+
+    def _control(self) -> Batch:
+        """Records with nothing wrong in them. A database that refuses these too is at fault itself."""
+        batch, at = Batch(self._codec, self._feed.prefix), datetime(2026, 1, 1, tzinfo=UTC)
+        batch.runs[_NO_SUCH_POINT].append(Run(_NO_SUCH_POINT, slot_at(at), stamp_of(at, "confirmed"), [1, 1]))
+        read = MeterRead(issued_at=at, supply_point=_NO_SUCH_POINT, bill_month="2026-01", date=date(2026, 1, 1))
+        batch.facts.append(read)
         return batch
 
     async def commit(self, batch: Batch) -> None:

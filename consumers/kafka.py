@@ -2,10 +2,12 @@
 
 import asyncio
 from collections.abc import Iterable, Mapping
+from copy import copy
 from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.consumer.fetcher import READ_UNCOMMITTED
 from aiokafka.errors import (
     GroupCoordinatorNotAvailableError,
     GroupLoadInProgressError,
@@ -40,8 +42,17 @@ class LogReader:
         self.prefix = prefix
 
     async def ends(self, topics: Iterable[str]) -> dict[TopicPartition, int]:
+        """How far the partitions can be read now, which is no further than a sender's open transaction."""
         async with asyncio.timeout(REQUEST_SECONDS):
             return dict(await self.consumer.end_offsets(await self._partitions(topics)))
+
+    async def high_watermarks(self, topics: Iterable[str]) -> dict[TopicPartition, int]:
+        """How far the partitions are written."""
+        # aiokafka asks for offsets only at its consumer's isolation level. A copy spares a second set of connections.
+        asking = copy(self.consumer._fetcher)
+        asking._isolation_level = READ_UNCOMMITTED
+        async with asyncio.timeout(REQUEST_SECONDS):
+            return dict(await asking.end_offsets(await self._partitions(topics), REQUEST_SECONDS * 1000))
 
     async def beginnings(self, topics: Iterable[str]) -> dict[TopicPartition, int]:
         async with asyncio.timeout(REQUEST_SECONDS):

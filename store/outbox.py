@@ -22,9 +22,9 @@ async def add(db: Db, outputs: Sequence[tuple[Output, bytes]]) -> None:
         await db.execute(SQL["add"], *columns(rows))
 
 
-async def oldest(db: Db, limit: int) -> list[Waiting]:
+async def oldest(db: Db, limit: int, max_bytes: int = 8_000_000) -> list[Waiting]:
     """Always from the front: ids are not given in commit order, so reading on from the last one would skip rows."""
-    return [Waiting(*row) for row in await db.fetch(SQL["oldest"], limit)]
+    return [Waiting(*row) for row in await db.fetch(SQL["oldest"], limit, max_bytes)]
 
 
 async def with_keys(db: Db, topic: str, keys: Sequence[bytes | None]) -> list[Waiting]:
@@ -37,6 +37,10 @@ async def delete_records(db: Db, records: Sequence[bytes]) -> None:
 
 async def delete(db: Db, ids: Sequence[int]) -> None:
     await db.execute(SQL["delete"], ids)
+
+
+async def rewrite(db: Db, row_id: int, record: bytes) -> None:
+    await db.execute(SQL["rewrite"], row_id, record)
 
 
 async def last_id(db: Db) -> int | None:

@@ -23,7 +23,7 @@ SHOWN_BYTES = 1024
 REASONS = (
     *("empty", "too_large", "bad_framing", "unknown_schema", "unusable_schema", "malformed", "unknown_type"),
     *("wrong_topic", "missing_field", "unknown_field", "invalid_value", "out_of_range", "inconsistent"),
-    "unknown_terms",
+    *("unknown_terms", "unprocessable"),
 )
 
 

@@ -2,7 +2,7 @@ import asyncio
 from collections.abc import Iterator
 from contextlib import AsyncExitStack, suppress
 from time import monotonic
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import typer
 from msgspec import Struct
@@ -39,6 +39,13 @@ class Check(Struct, frozen=True):
     advice: str = ""
 
 
+class _Ends(NamedTuple):
+    """A sender's open transaction keeps the records after it from being read, whoever sent them."""
+
+    readable: Offsets
+    written: Offsets
+
+
 def command(json: JsonFlag = False) -> None:
     """Say whether all is well, and what to do if not. Exits 1 if any check is failing."""
     quieten_libraries()
@@ -65,7 +72,7 @@ async def check_all(settings: Settings) -> list[Check]:
                 if topics:
                     await binding.require(db, topics)
             except OtherTopics as error:
-                broker, ends = Check("kafka", "failing", str(error)), {}
+                broker, ends = Check("kafka", "failing", str(error)), None
             workers = len(await overview.workers(db))
             lag = [await _check_lag(db, ends, watch=workers > 0)] if ends else []
             backlog = await overview.backlog(db)
@@ -82,18 +89,19 @@ async def check_all(settings: Settings) -> list[Check]:
     ]
 
 
-async def _check_kafka(settings: Settings) -> tuple[Check, Binding | None, Offsets]:
+async def _check_kafka(settings: Settings) -> tuple[Check, Binding | None, _Ends | None]:
     try:
         async with kafka.admin_client(settings) as admin, kafka.log_reader(settings, admin) as logs:
             topics = await binding_of(admin, settings)
             if missing := await asyncio.wait_for(missing_topics(admin, settings, INPUTS + OUTPUTS), REQUEST_SECONDS):
                 finding = f"Topics missing or hidden from this account: {', '.join(missing)}."
                 advice = "Check KENSHIN_TOPIC_PREFIX, or run `kenshin migrate`."
-                return Check("kafka", "failing", finding, advice), topics, {}
-            return Check("kafka", "ok", "Connected."), topics, logs.prefix.offsets(await logs.ends(INPUTS))
+                return Check("kafka", "failing", finding, advice), topics, None
+            readable, written = await logs.ends(INPUTS), await logs.high_watermarks(INPUTS)
+            return Check("kafka", "ok", "Connected."), topics, _Ends(*map(logs.prefix.offsets, (readable, written)))
     except (KenshinError, OSError) as error:
         finding = str(error) if isinstance(error, KenshinError) else f"Kafka failed: {explain(error)}."
-        return Check("kafka", "failing", finding, "Check the brokers and the KENSHIN_KAFKA settings."), None, {}
+        return Check("kafka", "failing", finding, "Check the brokers and the KENSHIN_KAFKA settings."), None, None
 
 
 async def _check_registry(settings: Settings) -> list[Check]:
@@ -110,16 +118,24 @@ async def _check_registry(settings: Settings) -> list[Check]:
     return [Check("registry", "ok", "Connected.")]
 
 
-async def _check_lag(db: Db, ends: Offsets, watch: bool) -> Check:
+async def _check_lag(db: Db, ends: _Ends, watch: bool) -> Check:
     """A worker that keeps failing on one record still checks in, so see whether the unread ones get fewer."""
-    lag, deadline = await _unread(db, ends), monotonic() + STALL_SECONDS
+    lag, deadline = await _unread(db, ends.written), monotonic() + STALL_SECONDS
     finding = f"{counted(lag, 'record')} unread."
-    while watch and lag and await _unread(db, ends) == lag:
+    while watch and lag and await _unread(db, ends.written) == lag:
+        if monotonic() > deadline and not await _unread(db, ends.readable):
+            return _behind_a_transaction(finding, ends)
         if monotonic() > deadline:
             finding += f" None was read in {STALL_SECONDS} s."
             return Check("lag", "failing", finding, "Unless workers are just starting or stopping, read their logs.")
         await asyncio.sleep(0.1)
     return _judge("lag", lag > LARGE_LAG, "attention", finding, "If it keeps growing, add workers.")
+
+
+def _behind_a_transaction(finding: str, ends: _Ends) -> Check:
+    (topic, number), offset = next((at, end) for at, end in ends.readable.items() if end < ends.written[at])
+    finding += f" They wait behind a sender's open transaction, at offset {offset:,} of {topic} partition {number}."
+    return Check("lag", "attention", finding, "Have that sender commit or abort it.")
 
 
 async def _unread(db: Db, ends: Offsets) -> int:

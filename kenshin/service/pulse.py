@@ -45,10 +45,10 @@ class Pulse:
 
     async def _beat(self) -> None:
         asked_at = datetime.now(UTC)
-        ends = self._logs.prefix.offsets(await self._logs.ends(INPUTS))
+        ends = self._logs.prefix.offsets(await self._logs.high_watermarks(INPUTS))
         await migrate.version(self._db)  # a later release may have migrated the database under us
         await positions.require_pinned(self._db)
-        await self._require_moving(ends)
+        await self._require_moving()
         await self._recovery.keep_up()
         await positions.note_ends(self._db, ends)
         await overview.check_in(self._db, self._name, self._version, self._feed.partition_count)
@@ -57,7 +57,9 @@ class Pulse:
         self._health.report(self._problem(backlog))
         await self._clock.tick(asked_at, ends)
 
-    async def _require_moving(self, ends: positions.Offsets) -> None:
+    async def _require_moving(self) -> None:
+        """Up to what can be read: reconnecting would not end a sender's open transaction."""
+        ends = self._logs.prefix.offsets(await self._logs.ends(INPUTS))
         at_gap = {(gap.topic, gap.partition) for gap in await positions.open_gaps(self._db)}
         read_to = {at: offset for at, offset in self._feed.expected_to_move().items() if at not in at_gap}
         self._standstill.check(read_to, await positions.load(self._db), ends, monotonic())
