@@ -12,9 +12,21 @@ from rating.timeline import JST, Month, month_start
 
 LANGUAGES = ("ja", "en")
 
-TEXTS: dict[str, dict[str, list[str]]] = tomllib.loads(
-    resources.files("kenshin.console").joinpath("texts.toml").read_text(encoding="utf-8")
-)
+
+def _load_texts() -> dict[str, dict[str, list[str]]]:
+    """One file a subject, and any of them may add to a group."""
+    texts: dict[str, dict[str, list[str]]] = {}
+    files = resources.files("kenshin.console").joinpath("texts").iterdir()
+    for file in (file for file in files if file.name.endswith(".toml")):
+        for group, added in tomllib.loads(file.read_text(encoding="utf-8")).items():
+            if twice := texts.setdefault(group, {}).keys() & added.keys():
+                raise ValueError(f"{file.name} repeats {group}.{min(twice)}")
+            texts[group] |= added
+    return texts
+
+
+TEXTS = _load_texts()
+"""By group and key: [Japanese, English]. A reason has a third part: Japanese advice, beside its stored sentences."""
 
 # Not strftime's, which follow the machine's locale.
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
