@@ -146,7 +146,7 @@ class Settler(Struct, frozen=True):
         stored = case.periods[len(earlier) :]
         rating = rate_site(site, self.book, case.from_month, earlier)
         outlook = watch_site(rating, earlier, case.alerts, Moment(self.now, self.policy, case.mark.heard_until))
-        in_reach = [hold for hold in case.holds if not (hold.kind == "bill" and case.is_earlier(hold.bill_month))]
+        in_reach = filter(rating.reaches, case.holds)
         to_store, to_publish = changed_holds(in_reach, rating.holds)
         months = {(period.contract_id, period.bill_month) for period in rating.periods}
         return Settlement(

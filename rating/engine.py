@@ -10,8 +10,9 @@ from rating.accounts.account_charges import account_charge
 from rating.accounts.interest import settle_payments
 from rating.accounts.start_delay import start_delay
 from rating.accounts.termination import Kind, termination_charge, termination_kind, waiting_for
-from rating.billing.bills import Bill, rate_bill
 from rating.billing.hold_records import hold_of, no_contract, unused_facts
+from rating.checks.scrutiny import Scrutiny
+from rating.checks.unpaid_use import use_without_contract, vacancies
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span
 from rating.corrections.rating_window import earlier_periods_stand
@@ -37,6 +38,13 @@ class Rating(Struct, frozen=True, kw_only=True):
     ledger: Ledger
     from_month: Month | None
     waiting: dict[Key, Month]
+    settled_vacancies: frozenset[str] = frozenset()
+
+    def reaches(self, hold: Hold) -> bool:
+        """Whether a hold from an earlier rating would be in `holds` if it still stood."""
+        if hold.kind == "usage":
+            return hold.contract_id not in self.settled_vacancies
+        return hold.kind != "bill" or hold.bill_month is None or hold.bill_month >= (self.from_month or "")
 
     def keeps(self, contract_id: str, kind: str, bill_month: Month | None, reference: str | None) -> bool:
         """Whether a published charge that is not in `charges` keeps its revision, rather than being zeroed."""
@@ -69,7 +77,8 @@ class _Rater:
         self.holds: list[Hold] = []
         self.periods: list[Period] = []
         self.waiting: dict[Key, Month] = {}
-        self.bills: dict[tuple[str, Month], Bill] = {}
+        self.scrutiny = Scrutiny(ledger, earlier)
+        self.settled_vacancies: set[str] = set()
 
     def rate(self) -> Rating:
         ledger = self.ledger
@@ -80,6 +89,7 @@ class _Rater:
             elif not life.rejected:
                 self.holds.append(hold_of(life, life.held))
         self.holds += unused_facts(ledger) if ledger.lives else no_contract(ledger.site)
+        self._find_unpaid_use()
         return Rating(
             charges=tuple(self.charges),
             holds=tuple(self.holds),
@@ -87,6 +97,7 @@ class _Rater:
             ledger=ledger,
             from_month=self.from_month,
             waiting=self.waiting,
+            settled_vacancies=frozenset(self.settled_vacancies),
         )
 
     def _rate_bills(self) -> None:
@@ -120,7 +131,7 @@ class _Rater:
         if not due_for_rating:
             return period(state="running")
         try:
-            bill = self.bills[life.contract_id, span.bill_month] = rate_bill(self.ledger.meterings, life, span)
+            bill = self.scrutiny.bill(life, span)
         except Held as held:
             self.holds.append(hold_of(life, held, bill_month=span.bill_month))
             return period(state="held")
@@ -134,6 +145,13 @@ class _Rater:
             interest_base_yen=bill.interest_base_yen,
             due=bill.charge.due,
         )
+
+    def _find_unpaid_use(self) -> None:
+        for vacancy in vacancies(self.ledger.lives):
+            if vacancy.is_settled_before(self.from_month):
+                self.settled_vacancies.add(vacancy.life.contract_id)
+            elif hold := use_without_contract(self.ledger, vacancy):
+                self.holds.append(hold)
 
     def _rate_other_charges(self, life: Life) -> None:
         for kind, reference, work_out in self._one_offs(life):
@@ -164,7 +182,7 @@ class _Rater:
             self.waiting[life.contract_id, kind, None] = ""
             return None
         try:
-            bill = self.bills.get((life.contract_id, span.bill_month)) or rate_bill(self.ledger.meterings, life, span)
+            bill = self.scrutiny.bill(life, span)
         except Held:
             raise waiting_for(span) from None
         assert bill.last_basic

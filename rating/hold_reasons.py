@@ -3,6 +3,7 @@
 from typing import Literal
 
 from rating.errors import KenshinError
+from rating.events import DoubtReason
 
 Reason = Literal[
     "no_contract",
@@ -21,6 +22,7 @@ Reason = Literal[
     "not_in_terms",
     "unmatched",
     "unallocated",
+    DoubtReason,
 ]
 
 

@@ -11,7 +11,7 @@ from rating.advice.explanation import Explanation
 from rating.advice.workings import Days, DemandWorkings, UsageWorkings
 from rating.contracts.periods import ONE_DAY
 from rating.corrections.amendments import Amendment, LineChange
-from rating.results import Hold, Line, Revision
+from rating.results import Charge, Hold, Line
 from rating.timeline import JST
 
 Language = Literal["en", "ja"]
@@ -23,10 +23,14 @@ _SHOWN_IN_LINES = ("basic", "minimum", "tiers", "bands", "note")
 def print_explanation(explanation: Explanation, language: Language) -> None:
     page = _Page(language)
     page.head(explanation)
+    if explanation.doubts:
+        page.doubts(explanation)
     if explanation.days:
         page.days(explanation.days)
     if explanation.usage:
         page.usage(explanation.usage, explanation.demand)
+    if explanation.doubted:
+        page.lines(explanation.doubted, "The bill as it would be")
     if explanation.charge and explanation.charge.lines:
         page.lines(explanation.charge)
     if explanation.events:
@@ -61,6 +65,16 @@ class _Page:
         if is_kept:
             self._say("kept")
 
+    def doubts(self, e: Explanation) -> None:
+        self._heading("Doubts")
+        for doubt in e.doubts:
+            self._say("doubt", name=self._word(doubt.reason), finding=doubt.finding)
+        if accepted := e.acceptance:
+            self._say("accepted", by=accepted.by, at=_stamp(accepted.issued_at), kwh=accepted.kwh)
+            if accepted.note:
+                print(" ", accepted.note)
+        print()
+
     def days(self, d: Days) -> None:
         self._heading("Period")
         opened, closed = self._text(f"by_{d.opened_by}", day=d.opens), self._text(f"by_{d.closed_by}", day=d.closes)
@@ -91,8 +105,8 @@ class _Page:
         rows = [[self._word(s.origin), s.slots, None if s.kwh is None else f"{s.kwh:,}"] for s in usage.sources]
         self._table(["Source", "Half hours>", "kWh>"], rows)
 
-    def lines(self, charge: Revision) -> None:
-        self._heading("Lines")
+    def lines(self, charge: Charge, heading: str = "Lines") -> None:
+        self._heading(heading)
         rows: list[Sequence[object]] = [
             [self._label(line), line.arithmetic, f"{line.yen:,f}", line.clause] for line in charge.lines
         ]

@@ -51,6 +51,16 @@ _WORDS = {
     "agreement_conflict": ("", "使用量の協定に矛盾があります"),
     "waiting_for_bill": ("", "他の月の料金を待っています"),
     "not_in_terms": ("", "約款に定めのない請求です"),
+    # Doubts
+    "Doubts": ("Doubts", "要確認事項"),
+    "The bill as it would be": ("The bill as it would be", "保留中の請求内容"),
+    "doubt": ("{name}: {finding}", "{name}：{finding}"),
+    "accepted": ("Accepted at {kwh:,} kWh by {by}, on {at}.", "{by} が {at} に {kwh:,} kWh で承認しました。"),
+    "impossible_price": ("", "単価が異常です"),
+    "impossible_usage": ("", "使用量が契約に対して過大です"),
+    "read_mismatch": ("", "検針値と 30 分値が一致しません"),
+    "unusual_usage": ("", "使用量が急増または急減しています"),
+    "large_bill": ("", "請求額が高額です"),
     # The period
     "Period": ("Period", "算定期間"),
     "metering": (
@@ -141,6 +151,8 @@ _NAMES_IN_JAPANESE = {
     "supply_resumed": "供給再開",
     "payment": "入金",
     "account_charge": "その他の請求",
+    "acceptance": "使用量の承認",
+    "check_limits": "チェックのしきい値",
     "price_list": "料金表",
     "fuel_prices": "燃料価格",
     "fuel_unit_price": "燃料費調整単価",

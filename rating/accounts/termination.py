@@ -82,6 +82,7 @@ def _daily_kwh(metering: Metering, until: date) -> Fraction:
 
 
 def _wh_before(metering: Metering, span: Span, until: date) -> Fraction:
+    metering.require_possible(span)
     try:
         usage = metering.usage(span)
     except Held:

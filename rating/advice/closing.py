@@ -7,7 +7,7 @@ from typing import Literal
 
 from msgspec import Struct, structs
 
-from rating.billing.bills import rate_bill
+from rating.checks.scrutiny import Scrutiny
 from rating.contracts.periods import ONE_DAY, Span, days_between
 from rating.errors import KenshinError
 from rating.events import UsageAgreed
@@ -19,6 +19,7 @@ from rating.usage.metering import Metering
 from rating.usage.value_origins import Source, in_kwh, sources_of
 
 _GAPS = ("not_closed", "missing_values", "missing_demand")
+_FAULTY_METER = ("impossible_usage", "read_mismatch", "unusual_usage")
 
 
 class Request(Struct, frozen=True, kw_only=True):
@@ -83,11 +84,12 @@ def _has_bill(ledger: Ledger, metering: Metering, span: Span, request: Request) 
     if metering.life.held:
         raise metering.life.held
     try:
-        rate_bill(ledger.meterings, metering.life, span)
+        Scrutiny(ledger).bill(metering.life, span)
     except Held as held:
         if span.end > japan_date(request.pattern.issued_at):
             raise _Left(f"The period is not over: its last day is {span.last_day}.") from None
-        if held.reason not in _GAPS:
+        replaces_values = request.contract_id is not None and request.pattern.method != "fill_gaps"
+        if held.reason not in _GAPS and not (replaces_values and held.reason in _FAULTY_METER):
             raise
         return False
     return True
@@ -135,7 +137,7 @@ def _preview(ledger: Ledger, span: Span, closing: Closing, agreements: Sequence[
     after = Ledger(structs.replace(ledger.site, facts=[*ledger.site.facts, *agreements]), ledger.book)
     metering = after.meterings[closing.contract_id]
     try:
-        charge = rate_bill(after.meterings, metering.life, span).charge
+        charge = Scrutiny(after).bill(metering.life, span).charge
     except Held as held:
         raise _Left(f"It would still be held. {held.message} {_remedy(held, agreements[0])}") from None
     sources = sources_of(metering, span, metering.usage(span))

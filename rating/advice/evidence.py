@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Struct
 
 from rating.contracts.periods import ONE_DAY, Span, days_between
-from rating.events import BaseFact, PriceFact, PriceList, TaxRate
+from rating.events import BaseFact, CheckLimits, PriceFact, PriceList, TaxRate
 from rating.hold_reasons import Held
 from rating.results import Charge
 from rating.tariffs.fuel_formula import WINDOW_LAG_MONTHS
@@ -77,6 +77,7 @@ class Evidence:
         yield from (self._facts.reads.get(add_months(span.bill_month, back)) for back in (-1, 0))
         yield self._metering.read(span)
         yield from self._metering.agreements(span)
+        yield self._facts.acceptances.get((self._life.contract_id, span.bill_month))
 
     def _supply_events(self, span: Span) -> Iterator[BaseFact]:
         start, end = midnight_of(span.start), midnight_of(span.end)
@@ -98,6 +99,7 @@ class Evidence:
         yield from self._price_lists(span.start, span.end if high else span.start + ONE_DAY)
         if first := self._price_list(span.start):
             yield self._fuel(first, span.bill_month)
+        yield from (self._metering.book.find(CheckLimits, plan) for plan in ("", self._life.on(span.start).plan))
         yield self._prices.get(("subsidy", span.bill_month))
         yield self._prices.get(("levy", add_months(span.bill_month, -4)[:4]))
         yield self._tax_rate(span.start)

@@ -7,15 +7,22 @@ from msgspec import Struct, structs
 
 from rating.advice.evidence import EventUsed, Evidence
 from rating.advice.workings import Days, DemandWorkings, UsageWorkings, days_of, demand_workings, usage_workings
+from rating.checks.doubt import Doubt
+from rating.checks.scrutiny import Scrutiny
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import Span
 from rating.corrections.amendments import Amendment, amendments
 from rating.corrections.revisions import is_cancelled, says_the_same
 from rating.engine import Rating
 from rating.errors import KenshinError
-from rating.events import PriceFact
+from rating.events import Acceptance, PriceFact
+from rating.hold_reasons import Held
 from rating.results import Charge, Hold, Revision, charge_id
 from rating.timeline import Month
 
 State = Literal["standing", "replaced", "cancelled", "outdated", "held", "running", "unpublished"]
+
+_STOP_NO_CHARGE = ("unallocated", "unmatched", "use_without_contract")
 
 
 class Subject(NamedTuple):
@@ -35,7 +42,8 @@ class Subject(NamedTuple):
 class Explanation(Struct, frozen=True, kw_only=True):
     """`days`, `usage`, `demand` and `events` come from the facts that stand now.
 
-    So a revision that those facts no longer give has none of them, unless they are what holds it.
+    So a revision that those facts no longer give has none of them, unless they are what holds it. `doubted` is
+    the bill that a doubt holds, and `acceptance` releases those of `doubts` that can be accepted.
     """
 
     charge_id: str
@@ -52,6 +60,9 @@ class Explanation(Struct, frozen=True, kw_only=True):
     demand: DemandWorkings | None = None
     events: tuple[EventUsed, ...] = ()
     revisions: tuple[Amendment, ...]
+    doubts: tuple[Doubt, ...] = ()
+    doubted: Charge | None = None
+    acceptance: Acceptance | None = None
 
 
 def choose(rating: Rating, published: Sequence[Revision], contract_id: str, **wanted: str | None) -> Subject:
@@ -74,7 +85,7 @@ def choose(rating: Rating, published: Sequence[Revision], contract_id: str, **wa
 
 def _subjects(rating: Rating, published: Sequence[Revision], contract_id: str, month: Month | None) -> list[Subject]:
     found = [Subject.of(charge) for charge in (*published, *rating.charges)]
-    held = (hold for hold in rating.holds if hold.reason not in ("unallocated", "unmatched"))
+    held = (hold for hold in rating.holds if hold.reason not in _STOP_NO_CHARGE)
     found += [Subject(hold.contract_id or "", hold.kind, hold.bill_month, hold.reference) for hold in held]
     metering = rating.ledger.meterings.get(contract_id)
     if month and metering and metering.life.span(month):
@@ -138,9 +149,18 @@ def _with_workings(
     if life.held or not explanation.bill_month or not (span := life.span(explanation.bill_month)):
         return explanation
     return structs.replace(
-        explanation,
+        _with_doubts(explanation, rating, life, span),
         days=days_of(metering, span),
         usage=usage_workings(metering, span),
         demand=demand_workings(rating.ledger, life, span),
         events=evidence.of_bill(span),
     )
+
+
+def _with_doubts(explanation: Explanation, rating: Rating, life: Life, span: Span) -> Explanation:
+    try:
+        verdict = Scrutiny(rating.ledger).verdict(life, span)
+    except Held:
+        return explanation
+    doubted = verdict.bill.charge if verdict.standing else None
+    return structs.replace(explanation, doubts=verdict.doubts, doubted=doubted, acceptance=verdict.acceptance)

@@ -2,6 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 from operator import attrgetter
 
 from msgspec import Struct
@@ -39,13 +40,23 @@ def conditions_on(contract: Contract, day: date) -> Conditions:
 
 def size_on(contract: Contract, day: date, tariff: Tariff) -> Exact | None:
     """The rounded size, in the unit of the plan's basic charge."""
-    per = tariff.prices.basic and tariff.prices.basic.per
-    size: Exact | None = conditions_on(contract, day).size
-    if size is None and contract.breaker:
-        size = contract.breaker.amperes if per == "10A" else breaker_kva(contract.breaker)
-    if size is None:
+    per = tariff.prices.basic.per if tariff.prices.basic else None
+    if (size := _stated_size(contract, day, per)) is None:
         return None
     return _HALF if per == "kW" and tariff.terms.half_kw_size and size == _HALF else rounded(size)
+
+
+def stated_kw(contract: Contract, day: date, per: str | None) -> Fraction | None:
+    """The rounded size under a basic price `per` that unit, where 10 A and 1 kVA count as 1 kW."""
+    size = _stated_size(contract, day, per)
+    return None if size is None else Fraction(rounded(size), 10 if per == "10A" else 1)
+
+
+def _stated_size(contract: Contract, day: date, per: str | None) -> Exact | None:
+    size = conditions_on(contract, day).size
+    if size is None and contract.breaker:
+        return contract.breaker.amperes if per == "10A" else breaker_kva(contract.breaker)
+    return size
 
 
 def required_size(contract: Contract, day: date, tariff: Tariff) -> Exact:

@@ -1,7 +1,7 @@
 """One contract from its start to its end. `rating.contracts.start_and_end` works these out for a supply point."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
@@ -29,6 +29,11 @@ class Life:
     end_reason: EndReason | None = None
     notified_on: date | None = None
     supply_changes: Sequence[SupplyChange] = ()
+    stated_start: date = field(init=False)
+    """The start by the contract itself, before any switching result moves it."""
+
+    def __post_init__(self) -> None:
+        self.stated_start = self.start
 
     @property
     def contract_id(self) -> str:

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from rating.accounts.termination import termination_kind
+from rating.checks.unpaid_use import vacancies
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span, months_on
 from rating.contracts.site_facts import SiteFacts
@@ -73,6 +74,7 @@ def _months_affected(lives: Sequence[Life], since: date) -> Iterator[Month]:
 def _days_needed(facts: SiteFacts, lives: Sequence[Life], from_month: Month) -> Iterator[date]:
     if (before := last_before(lives, from_month)) and not closed_by_facts(facts, *before):
         yield before[1].last_day
+    yield from (vacancy.first for vacancy in vacancies(lives) if not vacancy.is_settled_before(from_month))
     for life in lives:
         if life.billable and (life.end is None or life.calendar.open(from_month) < life.end):
             yield from _bill_needs(life, lives, from_month)

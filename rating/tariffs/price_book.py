@@ -13,10 +13,11 @@ from typing import NamedTuple, TypeVar, cast
 
 from msgspec import Struct
 
-from rating.events import FuelPrices, FuelUnitPrice, Levy, PriceFact, PriceList, Subsidy, TaxRate
+from rating.events import CheckLimits, FuelPrices, FuelUnitPrice, Levy, PriceFact, PriceList, Subsidy, TaxRate
 from rating.exact import fixed, plain, to_places
 from rating.hold_reasons import Held
 from rating.tariffs import fuel_formula
+from rating.tariffs.check_limits import Limits, limits_of
 from rating.tariffs.fuel_formula import FuelRate
 from rating.tariffs.tariff import Tariff, check_fit, gross_rate, rescaled
 from rating.tariffs.terms import Area, FuelFormula, Terms
@@ -69,6 +70,7 @@ class PriceBook:
         self._tax_rates = sorted(self.facts(TaxRate), key=_EFFECTIVE)
         self._tariffs: dict[tuple[str, date, Decimal], Tariff] = {}
         self._rates: dict[tuple[Tariff, Area | None, Month], MonthlyRates] = {}
+        self._limits: dict[str, Limits] = {}
 
     def _with(self, kind: type[PriceFact], changed: dict[str, PriceFact]) -> dict[str, PriceFact]:
         table = self._facts.get(kind, {}) | changed
@@ -119,6 +121,11 @@ class PriceBook:
                 f"Add a terms file for {prices.terms}, or send the price_list again with other `terms`.",
             )
         return self.reference.terms[prices.terms]
+
+    def limits(self, plan: str) -> Limits:
+        if plan not in self._limits:
+            self._limits[plan] = limits_of(self.find(CheckLimits, ""), self.find(CheckLimits, plan))
+        return self._limits[plan]
 
     def tax_percent(self, day: date) -> Decimal:
         if count := bisect_right(self._tax_rates, day, key=_EFFECTIVE):

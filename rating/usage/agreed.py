@@ -61,7 +61,8 @@ def _reference_kwh(agreement: UsageAgreed, span: Span, billed_kwh: Callable[[Spa
     except Held:
         raise Held(
             "waiting_for_bill",
-            f"The usage agreed from {agreement.start} rests on bill month {span.bill_month}, whose usage is unknown.",
+            f"The usage agreed from {agreement.start} rests on bill month {span.bill_month}, "
+            "whose usage is unknown or impossible.",
             f"Release bill month {span.bill_month}, or send the usage_agreed again with another `method`.",
         ) from None
 

@@ -125,8 +125,9 @@ def earlier_peak_kw(meterings: Mapping[str, Metering], life: Life, span: Span, t
     for one in _continued(meterings, life, first):
         history = one.life.contract.demand_history or {}
         peaks += [rounded(kw) for month, kw in history.items() if first <= month <= last]
-        spans = (earlier for earlier in one.life.spans(first, last) if earlier.end <= span.start)
-        peaks += [peak_so_far_kw(one, earlier) or 0 for earlier in spans]
+        for earlier in (earlier for earlier in one.life.spans(first, last) if earlier.end <= span.start):
+            one.require_possible(earlier)
+            peaks.append(peak_so_far_kw(one, earlier) or 0)
     return max(peaks)
 
 

@@ -3,8 +3,10 @@
 Nothing after the agreement's last day is used, so that a bill closed this way is not revised by next month's values.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import cache
+from itertools import islice
 from typing import Literal, NamedTuple
 
 from rating.exact import divide_rounded
@@ -34,12 +36,18 @@ class GapFiller:
         self._source = range(days.start - LOOK_BACK_DAYS, days.stop)
         self._measured = cache(measured)
         self._estimated: dict[int, dict[int, Estimate]] = {}
+        self._drawn_on: defaultdict[int, set[int]] = defaultdict(set)
 
     def estimates(self, number: int) -> dict[int, Estimate]:
         """By slot, for one day. A gap with nothing to go by is left out."""
         if number not in self._estimated:
             self._estimated[number] = self._estimate_day(number)
         return self._estimated[number]
+
+    def drawn_on(self, number: int) -> set[int]:
+        """The day numbers whose values went into one day's estimates."""
+        self.estimates(number)
+        return self._drawn_on[number]
 
     def _estimate_day(self, number: int) -> dict[int, Estimate]:
         first = number * SLOTS_PER_DAY
@@ -50,10 +58,10 @@ class GapFiller:
         like = self._like_days(number)
         return {slot: estimate for slot in gaps if (estimate := self._estimate(slot, like))}
 
-    def _estimate(self, slot: int, like: list[list[DayValues]]) -> Estimate | None:
+    def _estimate(self, slot: int, like: list[list[int]]) -> Estimate | None:
         if (value := self._known(slot)) is not None:
             return Estimate(value, "provisional")
-        return self._interpolated(slot) or _from_like_days(slot % SLOTS_PER_DAY, like)
+        return self._interpolated(slot) or self._from_like_days(slot, like)
 
     def _known(self, slot: int) -> int | None:
         number, index = divmod(slot, SLOTS_PER_DAY)
@@ -72,22 +80,23 @@ class GapFiller:
         before, after = self._neighbour(slot, -1), self._neighbour(slot, 1)
         if not before or not after or before[0] + after[0] - 1 > LONGEST_INTERPOLATION_SLOTS:
             return None
+        ends = slot - before[0], slot + after[0]
+        self._drawn_on[slot // SLOTS_PER_DAY].update(end // SLOTS_PER_DAY for end in ends)
         return Estimate(
             divide_rounded(before[1] * after[0] + after[1] * before[0], before[0] + after[0]), "interpolated"
         )
 
-    def _like_days(self, number: int) -> list[list[DayValues]]:
+    def _like_days(self, number: int) -> list[list[int]]:
         """Days with values, the nearest first: those of the same kind (business day or not), then the others."""
         others = sorted((n for n in self._site.days if n in self._source), key=lambda n: (abs(n - number), n))
         kind = banks_open(day_date(number))
-        return [
-            [self._site.days[n].wh.values for n in others if banks_open(day_date(n)) == wanted]
-            for wanted in (kind, not kind)
-        ]
+        return [[n for n in others if banks_open(day_date(n)) == wanted] for wanted in (kind, not kind)]
 
-
-def _from_like_days(index: int, like: list[list[DayValues]]) -> Estimate | None:
-    for days in like:
-        if values := [value for day in days if (value := day[index]) is not None][:LIKE_DAYS]:
-            return Estimate(divide_rounded(sum(values), len(values)), "like_days")
-    return None
+    def _from_like_days(self, slot: int, like: list[list[int]]) -> Estimate | None:
+        number, index = divmod(slot, SLOTS_PER_DAY)
+        for days in like:
+            known = ((n, value) for n in days if (value := self._site.days[n].wh.values[index]) is not None)
+            if values := dict(islice(known, LIKE_DAYS)):
+                self._drawn_on[number].update(values)
+                return Estimate(divide_rounded(sum(values.values()), len(values)), "like_days")
+        return None

@@ -1,15 +1,17 @@
 """What one contract used in a period, from slots, meter reads and agreements."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import date
 from fractions import Fraction
+from operator import itemgetter
 from shlex import quote
 from typing import Literal, NamedTuple
 
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span, months_on
 from rating.contracts.site_facts import SiteFacts
-from rating.events import MeterRead, UsageAgreed
+from rating.events import Acceptance, MeterRead, UsageAgreed
 from rating.exact import divide_rounded
 from rating.hold_reasons import Held
 from rating.tariffs.price_book import PriceBook
@@ -18,6 +20,7 @@ from rating.usage import billable_values
 from rating.usage.agreed import agreed_kwh, check_alone
 from rating.usage.billable_values import DayValues, Scan
 from rating.usage.gap_filling import Estimate, GapFiller
+from rating.usage.overload import Overload, least_limit_kw, limit_kw
 from rating.usage.site_history import Site
 
 Wh = int | Fraction
@@ -89,6 +92,36 @@ class Metering:
             raise usage
         return usage
 
+    def confirmed_wh(self, span: Span) -> int:
+        if self.scan(span).whole:
+            return self.scan(span).wh
+        return sum(sum(filter(None, billable_values.confirmed(self.site, number))) for number in _numbers(span))
+
+    def overload(self, span: Span) -> tuple[Overload, Fraction] | None:
+        """The period's highest demand and the limit in kW that it is over, on whatever values it has so far."""
+        demands = list(self._high_demands(span, least_limit_kw(self.life)))
+        if not demands or (limit := limit_kw(self.life, self.book, span)) is None:
+            return None
+        highest = max(demands, key=lambda demand: demand.kw)
+        return (highest, limit) if highest.kw > limit else None
+
+    def acceptance(self, span: Span) -> Acceptance | None:
+        """The one for this bill, unless the usage has changed since."""
+        if accepted := self.facts.acceptances.get((self.life.contract_id, span.bill_month)):
+            with suppress(Held):
+                return accepted if accepted.kwh == self.usage(span).kwh else None
+        return None
+
+    def require_possible(self, span: Span) -> None:
+        """For whatever would rest on this period: an impossible month feeds nothing else."""
+        if self.overload(span) and not self.acceptance(span):
+            raise Held(
+                "waiting_for_bill",
+                f"This rests on bill month {span.bill_month} of contract {self.life.contract_id}, "
+                "whose usage is more than the contract can draw.",
+                f"Correct or accept the usage of bill month {span.bill_month}.",
+            )
+
     def days(self, span: Span) -> Iterator[tuple[date, DayUse]]:
         """Each day's use, for a period whose usage is `complete`."""
         for number, use in self._days(span):
@@ -119,6 +152,32 @@ class Metering:
             for slot, estimate in self._filler(agreement).estimates(number).items()
         }
 
+    def _high_demands(self, span: Span, over_kw: int) -> Iterator[Overload]:
+        if self.scan(span).peak_wh > 500 * over_kw:
+            slots = (enumerate(self.measured(number), number * SLOTS_PER_DAY) for number in self.metered_days(span))
+            slot, wh = max(((slot, wh or 0) for day in slots for slot, wh in day), key=itemgetter(1), default=(0, 0))
+            yield Overload("half_hour", Fraction(wh, 500), slot)
+        # An estimate is billed like a confirmed value, and may be a provisional error code.
+        if self.facts.agreements and (filled := self.estimates(span)):
+            slot = max(filled, key=lambda slot: filled[slot].wh)
+            yield Overload("estimate", Fraction(filled[slot].wh, 500), slot)
+        if read := self.own_read(span):
+            if (read.max_demand_kw or 0) > over_kw:
+                yield Overload("read_demand", Fraction(read.max_demand_kw or 0))
+            if (total := read_wh(read) or 0) > 24_000 * span.days * over_kw:
+                yield Overload("read_total", Fraction(total, 24_000 * span.days))
+
+    def _require_possible_sources(self, span: Span, agreement: UsageAgreed) -> None:
+        filler, days = self._filler(agreement), _numbers(span)
+        earlier = {n for day in days if day in _numbers(agreement) for n in filler.drawn_on(day) if n < days.start}
+        for month in sorted({self.life.calendar.month_holding(day_date(number)) for number in earlier}):
+            if month < span.bill_month and (source := self.life.span(month)):
+                self.require_possible(source)
+
+    def _billed_kwh(self, span: Span) -> int:
+        self.require_possible(span)
+        return self.usage(span).kwh
+
     def _usage(self, span: Span) -> Usage:
         if not self.is_closed(span):
             raise self._not_closed(span)
@@ -126,7 +185,9 @@ class Metering:
         agreements = self.agreements(span)
         for agreement in agreements:
             check_alone(agreement, self.facts.agreements)
-        total = _read_wh(self.own_read(span))
+            if agreement.method == "fill_gaps":
+                self._require_possible_sources(span, agreement)
+        total = read_wh(self.own_read(span))
         slots = self.scan(span).wh if not agreements and self.scan(span).whole else self._sum_of_days(span)
         if total is not None:
             return Usage(total, complete=slots is not None)
@@ -165,7 +226,7 @@ class Metering:
 
     def _agreed_daily_wh(self, agreement: UsageAgreed) -> Fraction:
         if agreement.start not in self._daily_wh:
-            kwh = agreed_kwh(agreement, self.life, self.book, lambda span: self.usage(span).kwh)
+            kwh = agreed_kwh(agreement, self.life, self.book, self._billed_kwh)
             self._daily_wh[agreement.start] = 1000 * kwh / len(_numbers(agreement))
         return self._daily_wh[agreement.start]
 
@@ -217,7 +278,7 @@ def _numbers(days: Span | UsageAgreed) -> range:
     return range(day_number(days.start), day_number(days.end))
 
 
-def _read_wh(read: MeterRead | None) -> Fraction | None:
+def read_wh(read: MeterRead | None) -> Fraction | None:
     if read is None:
         return None
     if read.kwh is not None:

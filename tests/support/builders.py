@@ -120,6 +120,15 @@ def account_charge(kind, **fields):
     return event("account_charge", **usual | fields)
 
 
+def acceptance(bill_month=None, kwh=None, **fields):
+    return event("acceptance", **{"contract_id": "C1", "bill_month": bill_month, "kwh": kwh, "by": "desk"} | fields)
+
+
+def unchecked(*reasons):
+    """For a test of arithmetic whose figures would be doubted."""
+    return event("check_limits", off=list(reasons))
+
+
 def site_and_book(events):
     """For events at one supply point."""
     portfolio = gather(events)

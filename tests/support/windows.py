@@ -49,7 +49,7 @@ def assert_the_window_is_enough(events, change, watched_from=date.max):
         return {one for one in bills if one.bill_month < (window.from_month or "")}
 
     assert untouched(before.charges) | set(window.charges) == set(after.charges)
-    assert untouched(before.holds) | set(window.holds) == set(after.holds)
+    assert {hold for hold in before.holds if not window.reaches(hold)} | set(window.holds) == set(after.holds)
     assert untouched(before.periods) | set(window.periods) == set(after.periods)
     for gone in set(before.charges) - untouched(before.charges):
         key = gone.contract_id, gone.kind, gone.bill_month, gone.reference

@@ -128,7 +128,9 @@ def test_a_charge_is_the_same_whether_its_total_came_from_slots_or_a_read():
 def test_trailing_zeros_and_exponents_in_prices_do_not_show():
     def as_json(yen):
         prices = b.low_prices(basic={"per": "10A", "yen": yen}, tiers=[{"yen": yen}])
-        return msgspec.json.encode(b.rate([prices, b.low_contract(), JUNE]).charge()).decode()
+        return msgspec.json.encode(
+            b.rate([prices, b.low_contract(), JUNE, b.unchecked("impossible_price")]).charge()
+        ).decode()
 
     assert as_json("300") == as_json("300.000") == as_json("3E+2")
     assert not re.search(r"\dE[+-]", as_json("0.0000001"))

@@ -33,7 +33,7 @@ def test_the_maximum_demand_is_twice_the_highest_slot_outside_agreed_days_or_the
         return rate(SLOTS, spike, *events).periods[0].max_demand_kw
 
     assert highest() == 341
-    assert highest(READ) == 200
+    assert highest(READ, b.unchecked("read_mismatch")) == 200
     assert highest(READ, b.agreed("2026-06-05", "2026-06-06", kwh="1")) == 100
     assert highest(b.agreed("2026-06-05", "2026-06-06", kwh="1", max_demand_kw="150")) == 150
     assert highest(b.agreed("2026-06-01", "2026-07-01", "fill_gaps")) == 341
@@ -169,7 +169,7 @@ def test_excess_is_over_the_largest_contract_kw_at_the_last_days_price():
 
 def test_no_excess_is_charged_in_a_waived_month_or_under_500_kw():
     assert amount("excess", peak(6, 650), excess_waived=["2026-06"]) == 0
-    assert amount("excess", peak(6, 650), size="200", temporary=True) == 0
+    assert amount("excess", peak(6, 650), b.unchecked("impossible_usage"), size="200", temporary=True) == 0
 
 
 @pytest.mark.parametrize(
@@ -220,7 +220,7 @@ def test_a_restriction_never_weighs_less_than_nothing():
 def test_a_restriction_without_figures_is_weighed_by_the_highest_slot_it_touches():
     restriction, spike = on(3, "08:15", "18:15", "restriction"), b.readings("2026-06-03T18:00", [120_000])
 
-    assert discount(restriction, SLOTS, spike) == 6 * HOUR  # (600 - 240) / 600 × 10
+    assert discount(restriction, SLOTS, spike, b.unchecked("read_mismatch")) == 6 * HOUR  # (600 - 240) / 600 × 10
     assert rate(READ, restriction).reasons == ["missing_demand"]
 
 

@@ -70,7 +70,7 @@ def test_the_monthly_minimum_is_prorated_and_the_debit_discount_comes_after_it()
 def test_a_negative_subtotal_is_cut_toward_zero():
     # 900 + 20 - 1,000.5 = -80.5, and a levy of 4.
     fuel = b.event("fuel_unit_price", plan="low", bill_month="2026-07", yen_per_kwh="-1000.5")
-    assert july(1, {"fuel": "published"}, fuel).total_yen == -76
+    assert july(1, {"fuel": "published"}, fuel, b.unchecked("impossible_price")).total_yen == -76
 
 
 def test_the_total_comes_from_exact_amounts_not_from_those_shown():
@@ -120,7 +120,7 @@ def test_a_total_is_shared_by_supplied_days_only():
 
 def test_a_reads_total_is_shared_in_proportion_to_complete_slots():
     slots = b.flat_readings("2026-06-10", "2026-07-01", 0), b.flat_readings("2026-07-01", "2026-07-10", 5)
-    assert quantities(july(150, {"tiers": None, "bands": SEASONS}, *slots)) == [150, 0]
+    assert quantities(july(150, {"tiers": None, "bands": SEASONS}, *slots, b.unchecked("read_mismatch"))) == [150, 0]
 
 
 def test_time_bands_are_held_with_a_total_alone():

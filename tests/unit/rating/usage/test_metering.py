@@ -21,7 +21,7 @@ def june_without(*gaps):
 
 
 def test_the_reads_total_beats_the_slots():
-    assert b.rate([*LOW, JUNE, JUNE_READ]).charge().kwh == 310
+    assert b.rate([*LOW, JUNE, JUNE_READ, b.unchecked("read_mismatch")]).charge().kwh == 310
 
 
 def test_a_register_that_runs_backward_without_its_digits_is_not_billed():
@@ -35,7 +35,7 @@ def test_a_shared_period_passes_over_the_months_total_but_not_a_final_read():
 
     # 4.8 kWh a day for 10 and 21 days.
     assert kwh(*two) == {("C1", "2026-06"): 48, ("C2", "2026-06"): 101}
-    assert kwh(*two, final) == {("C1", "2026-06"): 77, ("C2", "2026-06"): 101}
+    assert kwh(*two, final, b.unchecked("read_mismatch")) == {("C1", "2026-06"): 77, ("C2", "2026-06"): 101}
 
 
 def test_a_final_read_for_a_month_without_contract_days_is_shown():
@@ -139,7 +139,7 @@ def test_a_confirmed_value_that_comes_later_replaces_the_estimate():
     late = b.readings("2026-05-10T01:00", [50_100])
 
     assert kwh(*LOW, FILL, june_without(2)) == {("C1", "2026-06"): 149}
-    assert kwh(*LOW, FILL, june_without(2), late) == {("C1", "2026-06"): 199}
+    assert kwh(*LOW, FILL, june_without(2), late, b.unchecked("impossible_usage")) == {("C1", "2026-06"): 199}
 
 
 def test_next_months_values_do_not_change_an_estimate():

@@ -1,0 +1,1 @@
+"""Should the bill be believed?"""

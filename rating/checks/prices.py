@@ -1,0 +1,65 @@
+"""Prices that nobody charges, such as one that has lost its decimal point."""
+
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from typing import NamedTuple
+
+from rating.billing.bills import tariff_of, tariffs_of
+from rating.checks.doubt import Doubt
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import Span
+from rating.exact import plain
+from rating.tariffs.price_book import MonthlyRates, PriceBook
+from rating.tariffs.tariff import Tariff
+from rating.tariffs.terms import area_of
+
+_FINDINGS = {
+    "basic": "The basic price of plan {plan} is {yen:,} yen per {name}, over the limit of {limit:,}.",
+    "tier": "Tier {name} of plan {plan} costs {yen:,} yen a kWh, over the limit of {limit:,}.",
+    "band": "The band {name} of plan {plan} costs {yen:,} yen a kWh, over the limit of {limit:,}.",
+    "fuel": "The fuel unit price of plan {plan} is {yen:,} yen a kWh, beyond the limit of {limit:,}.",
+    "subsidy": "The subsidy is {yen:,} yen a kWh, over the limit of {limit:,}.",
+    "levy": "The levy is {yen:,} yen a kWh, over the limit of {limit:,}.",
+}
+
+
+class _Price(NamedTuple):
+    kind: str
+    yen: Decimal
+    name: str = ""
+
+
+def impossible_price(book: PriceBook, life: Life, span: Span) -> Doubt | None:
+    """Every price of the bill's lists counts, reached or not: a list with one such slip is not to be trusted."""
+    first = tariff_of(book, life, span.start)
+    tariffs = dict.fromkeys(tariffs_of(book, life, span).values()) if first.terms.voltage == "high" else [first]
+    for tariff in tariffs:
+        if doubt := _beyond_limits(book, tariff, _listed(tariff)):
+            return doubt
+    rates = book.monthly_rates(first, area_of(life.contract.supply_point), span.bill_month)
+    return _beyond_limits(book, first, _monthly(rates))
+
+
+def _listed(tariff: Tariff) -> Iterator[_Price]:
+    prices = tariff.prices
+    yield from (_Price("tier", tier.yen, str(number)) for number, tier in enumerate(prices.tiers, 1))
+    yield from (_Price("band", band.yen, band.name) for band in prices.bands)
+    if prices.basic and prices.basic.per != "contract":
+        yield _Price("basic", prices.basic.yen, prices.basic.per)
+
+
+def _monthly(rates: MonthlyRates) -> Iterator[_Price]:
+    if rates.fuel:
+        yield _Price("fuel", rates.fuel.yen_per_kwh)
+    yield from (_Price("subsidy", rates.subsidy), _Price("levy", rates.levy))
+
+
+def _beyond_limits(book: PriceBook, tariff: Tariff, prices: Iterable[_Price]) -> Doubt | None:
+    limits = book.limits(tariff.prices.plan)
+    for kind, yen, name in prices:
+        limit = limits.basic_price_yen if kind == "basic" else limits.kwh_price_yen
+        if abs(yen) > limit:
+            yen, limit = plain(yen), plain(limit)
+            finding = _FINDINGS[kind].format(plan=tariff.prices.plan, name=name, yen=yen, limit=limit)
+            return Doubt(reason="impossible_price", value=yen, limit=limit, unit="yen", finding=finding)
+    return None

@@ -1,0 +1,111 @@
+"""Use that nobody pays for: on days from a contract's stated start on that are no contract's days."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from shlex import quote
+from typing import NamedTuple
+
+from rating.billing.hold_records import hold_of
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import ONE_DAY, months_on
+from rating.exact import text
+from rating.hold_reasons import Held
+from rating.results import Hold
+from rating.timeline import Month, day_date, day_number, month_start
+from rating.usage import billable_values
+from rating.usage.metered_site import Ledger
+from rating.usage.metering import read_wh
+
+_LEAST_WH = 1000
+
+
+class Vacancy(NamedTuple):
+    """`life` answers for the days up to `until`, the next contract's stated start. `first` is its first unsupplied."""
+
+    life: Life
+    first: date
+    until: date
+
+    def is_settled_before(self, from_month: Month | None) -> bool:
+        """Whether no change that rating from this month on stands for can have touched it."""
+        # A read may close a bill month in the calendar month before it.
+        return from_month is not None and self.until <= month_start(months_on(from_month, -2))
+
+
+class _Use(NamedTuple):
+    start: date
+    end: date
+    wh: Fraction
+
+
+def vacancies(lives: Sequence[Life]) -> list[Vacancy]:
+    if len(lives) == 1 and not (lives[0].end or lives[0].rejected or lives[0].start > lives[0].stated_start):
+        return []
+    by_start = sorted(lives, key=lambda life: (life.stated_start, life.supplies))
+    untils = [*(life.stated_start for life in by_start[1:]), date.max]
+    found = (
+        Vacancy(life, _first_unsupplied(lives, life.stated_start, until), until)
+        for life, until in zip(by_start, untils, strict=False)
+    )
+    return [vacancy for vacancy in found if vacancy.first < vacancy.until]
+
+
+def _first_unsupplied(lives: Sequence[Life], day: date, until: date) -> date:
+    for life in lives:
+        if day >= until or life.start > day:
+            break
+        if life.supplies:
+            day = max(day, life.end or date.max)
+    return day
+
+
+def use_without_contract(ledger: Ledger, vacancy: Vacancy) -> Hold | None:
+    life = vacancy.life
+    is_off = "use_without_contract" in ledger.book.limits(life.on(vacancy.first).plan).off
+    if is_off or (life.contract_id, None) in ledger.facts.acceptances:
+        return None
+    days, reads = list(_confirmed_days(ledger, vacancy)), list(_read_months(ledger, vacancy))
+    if not reads and sum(day.wh for day in days) < _LEAST_WH:
+        return None
+    uses = _without_double_counting(days, reads)
+    first, last = min(use.start for use in uses), max(use.end for use in uses) - ONE_DAY
+    kwh = Decimal(text(sum(use.wh for use in uses) / Fraction(1000), 3))
+    held = Held(
+        "use_without_contract",
+        f"{kwh:,} kWh were used from {first} to {last}, on days that no contract bills.",
+        "Send the contract, termination or switching_result that is missing or wrong, "
+        f"or write the use off with `kenshin accept --contract {quote(life.contract_id)} --by NAME`.",
+    )
+    return hold_of(life, held, "usage")
+
+
+def _is_supplied(ledger: Ledger, start: date, end: date) -> bool:
+    return any(life.overlaps(start, end) for life in ledger.lives)
+
+
+def _confirmed_days(ledger: Ledger, vacancy: Vacancy) -> Iterator[_Use]:
+    ledger.site.need(day_number(vacancy.first))
+    for day in (day for day in map(day_date, ledger.site.days) if vacancy.first <= day < vacancy.until):
+        wh = sum(filter(None, billable_values.confirmed(ledger.site, day_number(day))))
+        if wh and not _is_supplied(ledger, day, day + ONE_DAY):
+            yield _Use(day, day + ONE_DAY, Fraction(wh))
+
+
+def _read_months(ledger: Ledger, vacancy: Vacancy) -> Iterator[_Use]:
+    for month, read in ledger.facts.reads.items():
+        if vacancy.first < read.date <= vacancy.until:
+            opens = min(vacancy.life.calendar.open(month), read.date - ONE_DAY)
+            if not _is_supplied(ledger, opens, read.date) and (wh := read_wh(read)) and wh >= _LEAST_WH:
+                yield _Use(opens, read.date, wh)
+
+
+def _without_double_counting(days: list[_Use], reads: list[_Use]) -> list[_Use]:
+    """A month's total and its half hours tell of the same use, so the larger counts."""
+    months = []
+    for read in reads:
+        inside = [day for day in days if read.start <= day.start < read.end]
+        days = [day for day in days if not read.start <= day.start < read.end]
+        months.append(read._replace(wh=max(read.wh, sum((day.wh for day in inside), Fraction()))))
+    return months + days

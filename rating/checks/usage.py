@@ -1,0 +1,86 @@
+"""Usage that cannot be, that contradicts itself, or that is unlike the customer's own."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from rating.checks.doubt import Doubt
+from rating.contracts.periods import Span
+from rating.exact import Exact, text
+from rating.timeline import Month, slot_start
+from rating.usage.metering import Metering, read_wh
+
+_READ_MARGIN_KWH = 5
+_JUMP_MARGIN_KWH = 100
+
+_OVERLOADS = {
+    "half_hour": "The half hour from {at} comes to {kw:,} kW, over the {limit:,} kW that the contract can draw.",
+    "estimate": "The estimate for {at} comes to {kw:,} kW, over the {limit:,} kW that the contract can draw.",
+    "read_demand": "The meter read's maximum demand is {kw:,} kW, over the {limit:,} kW that the contract can draw.",
+    "read_total": "The meter read's total means {kw:,} kW all month, over the {limit:,} kW that the contract can draw.",
+}
+
+
+class LikeMonth(NamedTuple):
+    """An earlier month of the same contract, to judge one by."""
+
+    span: Span
+    kwh: int
+
+    @property
+    def daily_kwh(self) -> Fraction:
+        return Fraction(self.kwh, self.span.days)
+
+    @property
+    def bill_month(self) -> Month:
+        return self.span.bill_month
+
+
+def _shown(value: Exact) -> Decimal:
+    return Decimal(text(value, 3))
+
+
+def impossible_usage(metering: Metering, span: Span) -> Doubt | None:
+    if (found := metering.overload(span)) is None:
+        return None
+    (source, kw, slot), limit = found
+    at = "" if slot is None else f"{slot_start(slot):%Y-%m-%d %H:%M}"
+    finding = _OVERLOADS[source].format(at=at, kw=_shown(kw), limit=_shown(limit))
+    return Doubt(reason="impossible_usage", value=_shown(kw), limit=_shown(limit), unit="kW", finding=finding)
+
+
+def read_mismatch(metering: Metering, span: Span, percent: Decimal) -> Doubt | None:
+    read = metering.own_read(span)
+    if read is None or (total := read_wh(read)) is None:
+        return None
+    slots = metering.confirmed_wh(span)
+    apart = abs(slots - total)
+    if apart <= 1000 * _READ_MARGIN_KWH or (slots < total and not metering.usage(span).complete):
+        return None
+    share = Fraction(slots if slots > total else total) * Fraction(percent) / 100
+    limit = max(share, 1000 * Fraction(max(read.multiplier or 0, _READ_MARGIN_KWH)))
+    if apart <= limit:
+        return None
+    value, allowed = _shown(apart / 1000), _shown(limit / 1000)
+    finding = (
+        f"The meter read says {_shown(total / 1000):,} kWh, and the confirmed half hours add up to "
+        f"{_shown(Fraction(slots, 1000)):,}: {value:,} kWh apart, where {allowed:,} would pass."
+    )
+    return Doubt(reason="read_mismatch", value=value, limit=allowed, unit="kWh", finding=finding)
+
+
+def unusual_usage(kwh: int, span: Span, earlier: Sequence[LikeMonth], times: Decimal) -> Doubt | None:
+    if not earlier:
+        return None
+    lower, *_, higher = sorted([*earlier, earlier[0]], key=lambda month: month.daily_kwh)
+    most, least = higher.daily_kwh * span.days, lower.daily_kwh * span.days
+    if kwh > (limit := max(most * Fraction(times), most + _JUMP_MARGIN_KWH)):
+        usual, template = higher, "Use is {now:,} kWh a day, over {times:,} times the {then:,} of {month}."
+    elif kwh < (limit := min(least / Fraction(times), least - _JUMP_MARGIN_KWH)):
+        usual, template = lower, "Use is {now:,} kWh a day, under 1/{times:,} of the {then:,} of {month}."
+    else:
+        return None
+    now, then = (Decimal(text(daily, 1)) for daily in (Fraction(kwh, span.days), usual.daily_kwh))
+    finding = template.format(now=now, times=_shown(times), then=then, month=usual.bill_month)
+    return Doubt(reason="unusual_usage", value=Decimal(kwh), limit=_shown(limit), unit="kWh", finding=finding)
