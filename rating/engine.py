@@ -9,7 +9,14 @@ from msgspec import Struct
 from rating.accounts.account_charges import account_charge
 from rating.accounts.interest import settle_payments
 from rating.accounts.start_delay import start_delay
-from rating.accounts.termination import Kind, termination_charge, termination_kind, waiting_for
+from rating.accounts.termination import (
+    Kind,
+    cancellation_charge,
+    is_cancelled_before_supply,
+    termination_charge,
+    termination_kind,
+    waiting_for,
+)
 from rating.billing.hold_records import hold_of, no_contract, unused_facts
 from rating.checks.scrutiny import Scrutiny
 from rating.checks.unpaid_use import use_without_contract, vacancies
@@ -170,6 +177,8 @@ class _Rater:
             yield "start_delay", None, partial(start_delay, self.ledger.book, life)
         if kind := termination_kind(life):
             yield kind, None, partial(self._termination, life, kind)
+        elif is_cancelled_before_supply(life):
+            yield "early_termination", None, partial(cancellation_charge, self.ledger.book, life)
         for event in self.ledger.facts.account_charges:
             if event.contract_id == life.contract_id:
                 yield event.kind, event.reference, partial(account_charge, self.ledger.book, life, event)

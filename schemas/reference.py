@@ -22,6 +22,9 @@ from schemas import limits
 _DATA = Path(rating.__file__).parent / "data"
 _SHIPPED_AT = datetime(2000, 1, 1, tzinfo=JST)
 
+_RULES_EDITION = 2
+"""Raise it in a release whose code changes any charge: a new digest has every contract rated again."""
+
 
 def load_reference(terms_dir: Path | None = None) -> Reference:
     """`terms_dir` holds further sets of terms, one `.toml` file each."""
@@ -34,7 +37,9 @@ def load_reference(terms_dir: Path | None = None) -> Reference:
     facts = msgspec.convert(list(_price_rows()), tuple[PriceFact, ...])
     # The holidays come from a library, whose next release may move a due date or a band's day.
     holidays = national_holidays(range(limits.FIRST_DAY.year, limits.END_DAY.year))
-    digest = hashlib.sha256(msgspec.json.encode([terms, formula, facts, holidays], order="deterministic")).hexdigest()
+    digest = hashlib.sha256(
+        msgspec.json.encode([_RULES_EDITION, terms, formula, facts, holidays], order="deterministic")
+    ).hexdigest()
     return Reference(terms=terms, fuel_formula=formula, facts=facts, digest=digest)
 
 

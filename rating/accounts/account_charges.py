@@ -2,7 +2,7 @@
 
 from rating.accounts.other_charges import other_charge
 from rating.billing.lines import Item, item, lump_sum
-from rating.billing.totals import fee
+from rating.billing.totals import fee, tax_inside, tax_on
 from rating.contracts.contract_life import Life
 from rating.events import AccountCharge
 from rating.hold_reasons import Held
@@ -24,7 +24,14 @@ def account_charge(book: PriceBook, life: Life, event: AccountCharge) -> Charge:
         return other_charge(
             life, terms, event.kind, day, items, reference=event.reference, tax_yen=tax, tax_percent=rate
         )
-    return other_charge(life, terms, event.kind, day, [_untaxed(terms, event)], reference=event.reference)
+    items = [_untaxed(terms, event)]
+    if event.tax is None:
+        return other_charge(life, terms, event.kind, day, items, reference=event.reference)
+    rate, yen = book.tax_percent(event.date), event.yen or 0
+    if event.tax == "added":
+        items.append(tax_on(terms, yen, rate))
+    tax = items[-1].numerator if event.tax == "added" else tax_inside(yen, rate)
+    return other_charge(life, terms, event.kind, day, items, reference=event.reference, tax_yen=tax, tax_percent=rate)
 
 
 def _untaxed(terms: Terms, event: AccountCharge) -> Item:

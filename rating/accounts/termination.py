@@ -5,13 +5,15 @@ from fractions import Fraction
 from typing import Literal, NamedTuple
 
 from rating.accounts.other_charges import other_charge
+from rating.billing.bills import tariff_of
 from rating.billing.lines import Item, cut_to_yen, item, times
-from rating.billing.monthly_basic import MonthlyBasic
+from rating.billing.monthly_basic import MonthlyBasic, monthly_basic
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import ONE_DAY, Span, months_after
 from rating.exact import text
 from rating.hold_reasons import Held
 from rating.results import Charge
+from rating.tariffs.price_book import PriceBook
 from rating.usage.demand import rules_of
 from rating.usage.metering import Metering, day_wh
 
@@ -31,8 +33,45 @@ def termination_kind(life: Life) -> Kind | None:
         return None
     if life.end_reason == "breach":
         return "breach_penalty" if rules.breach_multiplier else None
-    early = life.end_reason in ("customer", "switching") and life.end < months_after(life.start, 12)
-    return "early_termination" if early and rules.early_termination and not life.contract.temporary else None
+    return "early_termination" if leaves_in_first_year(life) else None
+
+
+def leaves_in_first_year(life: Life) -> bool:
+    """Whether the customer ends it while the terms ask money for that, rather than notice."""
+    rules = life.terms and life.terms.high_voltage
+    if not rules or not rules.early_termination or life.contract.temporary or life.end is None:
+        return False
+    return life.end_reason in ("customer", "switching") and life.end < months_after(life.first_start, 12)
+
+
+def is_cancelled_before_supply(life: Life) -> bool:
+    """Whether it owes early termination without having had a day of supply."""
+    signed_on = life.contract.signed_on
+    if life.rejected or life.end_reason != "customer" or not (signed_on and life.end):
+        return False
+    return signed_on < life.end <= life.start and leaves_in_first_year(life)
+
+
+def cancellation_charge(book: PriceBook, life: Life) -> Charge | None:
+    """With no bill to go by, it takes the size and the price of the start."""
+    assert life.end
+    _require_whole_chain(life)
+    basic = monthly_basic(life, life.start, tariff_of(book, life, life.start))
+    items = [_basic_left(basic, term_left(life.contract.signed_on or life.start, life.end))]
+    yen, rounding = cut_to_yen(basic.tariff.terms, items)
+    return other_charge(life, basic.tariff.terms, "early_termination", life.start, [*items, rounding]) if yen else None
+
+
+def _require_whole_chain(life: Life) -> None:
+    """A contract that is missing may have begun over a year ago, and then nothing is owed."""
+    chain = [life, *life.renews]
+    first = chain[-1].contract
+    if first.continues and all(one.contract_id != first.continues for one in chain):
+        raise Held(
+            "contract_conflict",
+            f"Contract {first.contract_id} continues {first.continues}, which is not known at this supply point.",
+            f"Send contract {first.continues}, or contract {first.contract_id} again without `continues`.",
+        )
 
 
 def termination_charge(metering: Metering, kind: Kind, basic: MonthlyBasic) -> Charge | None:
@@ -45,6 +84,7 @@ def termination_charge(metering: Metering, kind: Kind, basic: MonthlyBasic) -> C
             item(terms, kind, basic.yen, left.months, "month", times(rules.breach_multiplier), working=left.working)
         ]
     elif kind == "early_termination" and rules.early_termination:
+        _require_whole_chain(life)
         items = _early(basic, left, _daily_kwh(metering, min(life.end, life.notified_on or life.end)))
     else:
         return None
@@ -64,13 +104,19 @@ def term_left(signed_on: date, end: date) -> TermLeft:
 
 
 def _early(basic: MonthlyBasic, left: TermLeft, daily_kwh: Fraction) -> list[Item]:
-    terms, code = basic.tariff.terms, "early_termination"
     highest = max(band.yen for band in basic.tariff.prices.bands)
-    kw_months, kwh = f"{basic.kw} × {left.working}", f"{text(daily_kwh, 3)} × {left.days}"
-    return [
-        item(terms, code, basic.price, basic.kw * left.months, "kW-month", working=kw_months, detail=("基本", "basic")),
-        item(terms, code, highest, daily_kwh * left.days, "kWh", working=kwh, detail=("電力量", "energy")),
-    ]
+    kwh, working = daily_kwh * left.days, f"{text(daily_kwh, 3)} × {left.days}"
+    energy = item(
+        basic.tariff.terms, "early_termination", highest, kwh, "kWh", working=working, detail=("電力量", "energy")
+    )
+    return [_basic_left(basic, left), energy]
+
+
+def _basic_left(basic: MonthlyBasic, left: TermLeft) -> Item:
+    terms, kw_months, working = basic.tariff.terms, basic.kw * left.months, f"{basic.kw} × {left.working}"
+    return item(
+        terms, "early_termination", basic.price, kw_months, "kW-month", working=working, detail=("基本", "basic")
+    )
 
 
 def _daily_kwh(metering: Metering, until: date) -> Fraction:

@@ -17,7 +17,10 @@ EndReason = TerminationReason | Literal["succeeded"]
 
 @dataclass(slots=True, eq=False)
 class Life:
-    """`terms` are those at the start. `held` stops everything; `rejected` means that it never supplies."""
+    """`terms` are those at the start. `held` stops everything; `rejected` means that it never supplies.
+
+    `renews` has the earlier contracts in its chain of `continues`, the latest first, as far as they are known.
+    """
 
     contract: Contract
     calendar: Calendar
@@ -29,6 +32,7 @@ class Life:
     end_reason: EndReason | None = None
     notified_on: date | None = None
     supply_changes: Sequence[SupplyChange] = ()
+    renews: Sequence["Life"] = ()
     stated_start: date = field(init=False)
     """The start by the contract itself, before any switching result moves it."""
 
@@ -47,6 +51,11 @@ class Life:
     @property
     def billable(self) -> bool:
         return self.held is None and self.supplies
+
+    @property
+    def first_start(self) -> date:
+        """When supply began, under this contract or those that it renews."""
+        return min([self.start, *(earlier.start for earlier in self.renews if earlier.supplies)])
 
     @property
     def first_month(self) -> Month:
@@ -77,10 +86,13 @@ class Life:
             first = months_on(first, 1)
 
     def is_stopped(self, day: date) -> bool:
+        if not self.supply_changes:
+            return False
+        since = self.first_start
         # On one date a resume sorts after a stop, and so wins.
         changes = [
             (change.date, not isinstance(change, SupplyStopped))
             for change in self.supply_changes
-            if self.start <= change.date <= day
+            if since <= change.date <= day
         ]
         return bool(changes) and not max(changes)[1]

@@ -51,6 +51,11 @@ class SiteFacts:
             if len(several) > 1:
                 several.sort(key=key)
 
+    def take_as_final(self, contract_id: str, month: Month) -> None:
+        """The month's read becomes a contract's final read, unless one that names the contract was sent."""
+        if read := self.reads.pop(month, None):
+            self.final_reads.setdefault((contract_id, month), read)
+
     def _file(self, fact: SiteFact) -> None:
         if isinstance(fact, MeterRead):
             if fact.contract_id is None:

@@ -12,9 +12,11 @@ from rating.events import Contract, SwitchingResult, Termination
 from rating.hold_reasons import Held
 from rating.tariffs.price_book import PriceBook
 from rating.tariffs.terms import Terms, area_of
-from rating.timeline import add_months, month_of
+from rating.timeline import Month, add_months, month_of
 
 SWITCH_IN_WITHIN_DAYS = 62
+_READ_EARLY_BY_DAYS = 5
+"""A month's ordinary read may come this much before its reading day."""
 _HIGH_VOLTAGE_ONLY = ("temporary", "standby", "demand_history", "excess_waived")
 
 
@@ -26,6 +28,36 @@ class Lives(NamedTuple):
 
 
 def lives_of(facts: SiteFacts, book: PriceBook) -> Lives:
+    """Also refiles in `facts` each read that turns out to be a contract's final one."""
+    found = _dated(facts, book)
+    if move_outs := [(life, month) for life in found.lives for month in _move_out_reads(life, facts)]:
+        for life, month in move_outs:
+            facts.take_as_final(life.contract_id, month)
+        found = _dated(facts, book)  # those reads no longer close their months
+    _link_renewals(found.lives)
+    return found
+
+
+def _move_out_reads(life: Life, facts: SiteFacts) -> list[Month]:
+    """The grid operator's files name no contract, so only its date tells a move-out read from the month's."""
+    if life.end is None or not life.supplies:
+        return []
+    on_the_end = (month for month, read in facts.reads.items() if read.date == life.end)
+    return [month for month in on_the_end if (life.calendar.nominal_close(month) - life.end).days > _READ_EARLY_BY_DAYS]
+
+
+def _link_renewals(lives: list[Life]) -> None:
+    by_id = {life.contract_id: life for life in lives}
+    for life in lives:
+        chain = {life.contract_id: life}
+        earlier = by_id.get(life.contract.continues or "")
+        while earlier and earlier.contract_id not in chain:
+            chain[earlier.contract_id] = earlier
+            earlier = by_id.get(earlier.contract.continues or "")
+        life.renews = tuple(chain.values())[1:]
+
+
+def _dated(facts: SiteFacts, book: PriceBook) -> Lives:
     lives = [_as_signed(contract, facts, book) for contract in facts.contracts]
     ins = [(result, _owner_of_switch_in(result, lives)) for result in facts.switches if result.direction == "in"]
     for life in lives:

@@ -12,6 +12,8 @@ Voltage = Literal["low", "high"]
 
 _AREAS: dict[str, Area] = {f"{number:02}": area for number, area in enumerate(get_args(Area), 1)}
 _Count = Annotated[int, Meta(ge=1, le=100_000)]
+_Days = Annotated[int, Meta(ge=0, le=366)]
+_Months = Annotated[int, Meta(ge=0, le=10)]
 _LARGEST = 1_000_000
 
 
@@ -48,11 +50,16 @@ class FuelFormula(Rule, frozen=True, kw_only=True):
 
 
 class DueRule(Rule, frozen=True, kw_only=True):
-    """So many days after a bill's end, or a set day so many months after its last day."""
+    """So many days after a bill's end, or a set day so many months after its last day.
+
+    An invoice that gives no due date is due on `invoice_day` of the next month, or else after `days_after_invoice`.
+    """
 
     days_after_end: Annotated[int, Meta(ge=0, le=366)] | None = None
     months_after: Annotated[int, Meta(ge=1, le=12)] | None = None
     day: Annotated[int, Meta(ge=1, le=31)] | None = None
+    days_after_invoice: _Days = 30
+    invoice_day: Annotated[int, Meta(ge=1, le=31)] | None = None
     debit_moves: Literal["next", "previous"] = "next"
     transfer_moves: Literal["next", "previous"] = "next"
 
@@ -86,6 +93,23 @@ class AccountChargeRules(Rule, frozen=True, kw_only=True):
     paper_receipt_yen: _Count | None = None
 
 
+class NoticeRules(Rule, frozen=True, kw_only=True):
+    """Days of warning for a customer in arrears, and months of notice for each reason of a termination."""
+
+    stop_days: _Days = 0
+    termination_days: _Days = 0
+    customer_months: _Months = 0
+    switching_months: _Months = 0
+    retailer_months: _Months = 0
+
+
+class RenewalRules(Rule, frozen=True, kw_only=True):
+    """A term runs to an anniversary of the signing or to 1 April, and renews unless refused so many months before."""
+
+    term_ends: Literal["anniversary", "fiscal_year"]
+    refusal_months: _Months = 0
+
+
 class Terms(Rule, frozen=True, kw_only=True):
     name: Annotated[str, Meta(pattern=r"^[a-z0-9][a-z0-9._-]{0,63}$")]
     title: str
@@ -101,6 +125,8 @@ class Terms(Rule, frozen=True, kw_only=True):
     due: DueRule
     high_voltage: HighVoltageRules | None = None
     account_charges: AccountChargeRules = AccountChargeRules()
+    notice: NoticeRules = NoticeRules()
+    renewal: RenewalRules | None = None
     fuel_formula: dict[Area, FuelFormula] = {}
     clauses: dict[str, Annotated[str, Meta(min_length=1)]]
 

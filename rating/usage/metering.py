@@ -76,7 +76,7 @@ class Metering:
         if read is None or self.agreements(span):
             return None
         shared = any(other is not self.life and other.overlaps(span.opens, span.closes) for other in self.lives)
-        return None if shared and read.contract_id is None else read
+        return None if shared and read is self.facts.reads.get(span.bill_month) else read
 
     def is_closed(self, span: Span) -> bool:
         return closed_by_facts(self.facts, self.life, span) or billable_values.ends_confirmed(self.site, span.end)
