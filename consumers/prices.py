@@ -1,49 +1,87 @@
-"""Price events start sweeps, and raters keep the prices in memory until the next one."""
+"""Price events start sweeps of what they reach, and raters keep the prices in memory, taking in each change."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from datetime import date
+from functools import reduce
 
-from rating.corrections.first_day_reached import EVERY_DAY, first_day_reached
-from rating.events import Fact, PriceList
+from rating.contracts.standing_version import latest, same_content, supersedes
+from rating.corrections.price_reach import Bills, PriceReach, Reached
+from rating.events import Figure, Formula, FuelPrices, PriceFact, PriceList, SpotPrices
 from rating.results import Cause
 from rating.tariffs.price_book import PriceBook, Reference
 from store import facts, sites, sweeps
 from store.database import Db
+from store.facts import Serial
 from store.marks import DatedCause
+from store.sweeps import Sweep
 
 MAX_CAUSES = 50
 
+Change = tuple[PriceFact | None, PriceFact]
 
-async def sweep(db: Db, changes: Sequence[tuple[Fact | None, Fact]]) -> None:
-    """One sweep for each plan that changed, and one for the prices that all plans share."""
-    if not changes:
-        return
-    lists = [fact for fact in await facts.prices(db) if isinstance(fact, PriceList)]
-    by_plan: defaultdict[str | None, list[DatedCause]] = defaultdict(list)
+
+async def sweep(db: Db, changes: Sequence[Change]) -> None:
+    """For prices just recorded, each with the version that it replaced. The caller holds `Lock.ROUTING`."""
+    if changes:
+        await sweeps.start_all(db, await _sweeps_for(db, changes))
+
+
+async def reached_by(db: Db, prices: Iterable[PriceFact]) -> dict[str, date]:
+    """The supply points that sending these prices would have rated, each from which day. Nothing is written."""
+    winners = latest(prices)
+    stored = {key: filed.fact for key, filed in (await facts.find(db, winners)).items()}
+    changes: list[Change] = []
+    for key, new in winners.items():
+        if not isinstance(old := stored.get(key), PriceFact):
+            changes.append((None, new))
+        elif supersedes(new, old) and not same_content(old, new):
+            changes.append((old, new))
+    return await sweeps.supply_points(db, await _sweeps_for(db, changes))
+
+
+async def _sweeps_for(db: Db, changes: Sequence[Change]) -> list[Sweep]:
+    """Changes that reach the same contracts share a sweep."""
+    reach = await _reach(db, [new for _, new in changes])
+    alike: defaultdict[object, list[tuple[Reached, DatedCause]]] = defaultdict(list)
     for old, new in changes:
-        redefines = isinstance(new, PriceList) and _redefines_plan(old, new, lists)
-        since = EVERY_DAY if redefines else first_day_reached(old, new)
-        by_plan[getattr(new, "plan", None)].append((since, Cause(new.type, new.identity, new.issued_at)))
-    for plan, causes in by_plan.items():
-        await sweeps.start(db, plan, min(since for since, _ in causes), causes[-MAX_CAUSES:])
+        cause = Cause(new.type, new.identity, new.issued_at)
+        for one in reach.of(old, new):
+            # Some months together with some days would be every bill.
+            goes_by_days = one.bills and one.bills.first_day > date.min
+            alike[one.plan, one.use, one.area, goes_by_days].append((one, (one.since, cause)))
+    return await sweeps.plan_out(db, [_merged(group) for group in alike.values()])
 
 
-def _redefines_plan(old: Fact | None, new: PriceList, lists: Sequence[PriceList]) -> bool:
-    """A plan's first list, or a change of terms, also settles how its contracts' earlier days are cut and held."""
-    others = [other for other in lists if other.plan == new.plan]
-    terms = {new.terms, getattr(old, "terms", new.terms), *(other.terms for other in others)}
-    return len(terms) > 1 or not any(other.effective < new.effective for other in others)
+async def _reach(db: Db, changed: Sequence[PriceFact]) -> PriceReach:
+    known = await facts.price_lists_of(db, {fact.plan for fact in changed if isinstance(fact, PriceList)})
+    if any(isinstance(fact, FuelPrices | SpotPrices | Figure | Formula) for fact in changed):
+        known += await facts.prices(db, [Formula])
+    known += (fact for fact in changed if isinstance(fact, PriceList | Formula))
+    standing = {(fact.type, fact.identity): fact for fact in known}
+    return PriceReach(fact for fact in standing.values() if not fact.withdrawn)
+
+
+def _merged(group: Sequence[tuple[Reached, DatedCause]]) -> tuple[Reached, list[DatedCause]]:
+    bills = [one.bills for one, _ in group if one.bills]
+    since = min(one.since for one, _ in group)
+    reached = group[0][0]._replace(since=since, bills=reduce(Bills.together_with, bills) if bills else None)
+    return reached, list(dict.fromkeys(cause for _, cause in group))[-MAX_CAUSES:]
 
 
 class Prices:
     def __init__(self, reference: Reference) -> None:
         self._reference = reference
-        self._known: tuple[int, PriceBook] | None = None
+        self._known: tuple[Serial, PriceBook] | None = None
 
     async def book(self, db: Db) -> PriceBook:
         """Call it after taking marks: it then has every price that made them."""
-        version = await sweeps.prices_version(db)
-        known = self._known
-        if known is None or known[0] != version:
-            known = self._known = version, await sites.load_book(db, self._reference)
-        return known[1]
+        last, known = await facts.last_price(db), self._known
+        if known and known[0] == last:
+            return known[1]
+        if known and known[0].series == last.series and known[0].number < last.number:
+            book = known[1].with_changes(await facts.prices_after(db, known[0]))
+        else:
+            book = await sites.load_book(db, self._reference)
+        self._known = last, book
+        return book

@@ -48,8 +48,7 @@ class Rater:
                 await pause(IDLE_SECONDS, until=self.wake)
 
     async def sweep(self) -> bool:
-        under_way = await sweeps.under_way(self._db)
-        return any([await sweeps.step(self._db, sweep_id, SWEEP_STEP) for sweep_id in under_way[:20]])
+        return await sweeps.step_oldest(self._db, SWEEP_STEP)
 
     async def rate_marked(self) -> int:
         """Returns how many marks it found, up to a batch."""

@@ -7,6 +7,7 @@ from typing import Literal
 
 from msgspec import DecodeError, Struct, structs
 
+from consumers.prices import Prices
 from consumers.settling import Settlement, Settler
 from rating.alerts.tripwires import AlertPolicy, Watch
 from rating.corrections.first_day_reached import EVERY_DAY
@@ -15,7 +16,7 @@ from rating.results import Period, Revision, name_of
 from rating.tariffs.price_book import PriceBook, Reference
 from rating.timeline import SLOTS_PER_DAY
 from rating.usage.meter_days import Tally, tally
-from store import audit, charges, days, marks, meters, sites, sweeps
+from store import audit, charges, days, marks, meters, sweeps
 from store.database import Db
 from store.marks import Mark
 
@@ -47,12 +48,12 @@ async def differences(
 ) -> AsyncIterator[Difference]:
     if await audit.reference_digest(db) not in (None, reference.digest):
         raise KenshinError("The workers have other terms or shipped prices: use their release and KENSHIN_TERMS_DIR.")
-    after = ""
+    after, prices = "", Prices(reference)
     while True:
         # A snapshot for each step: one held for the whole run would keep vacuum from the busy tables.
         async with db.transaction(isolation="repeatable_read", readonly=True):
             points = [only] if only else await meters.supply_points_after(db, after, STEP)
-            found = await _compare(db, reference, points, progress)
+            found = await _compare(db, prices, points, progress)
             found += [] if only else await _unwatched(db, after, points)
         for difference in found:
             yield difference
@@ -67,7 +68,7 @@ async def _unwatched(db: Db, after: str, points: Sequence[str]) -> list[Differen
     return [Difference(point, "damaged", message) for point in lost]
 
 
-async def _compare(db: Db, reference: Reference, points: Sequence[str], progress: Progress) -> list[Difference]:
+async def _compare(db: Db, prices: Prices, points: Sequence[str], progress: Progress) -> list[Difference]:
     waiting = await marks.among(db, points) | await sweeps.yet_to_reach(db, points)
     settled = [point for point in points if point not in waiting]
     progress.checked += len(settled)
@@ -75,12 +76,12 @@ async def _compare(db: Db, reference: Reference, points: Sequence[str], progress
     found = await _damage(db, settled)
     damaged = {difference.supply_point for difference in found}
     sound = [point for point in settled if point not in damaged]
-    return found + await _rate_readable(db, await _book(db, reference), sound) if sound else found
+    return found + await _rate_readable(db, await _book(db, prices), sound) if sound else found
 
 
-async def _book(db: Db, reference: Reference) -> PriceBook:
+async def _book(db: Db, prices: Prices) -> PriceBook:
     try:
-        return await sites.load_book(db, reference)
+        return await prices.book(db)
     except DecodeError as error:
         raise KenshinError(f"A stored price cannot be read ({error}): restore a backup.") from None
 

@@ -1,11 +1,13 @@
 """The standing version of every event but readings, filed under the supply point it concerns."""
 
 from collections.abc import Collection, Iterable, Sequence
+from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple, get_args
 
-from msgspec import json
+from msgspec import json, structs
 
-from rating.events import ContractFact, Fact, PriceFact, SiteFact
+from rating.events import ContractFact, Fact, PriceFact, SiteFact, SpotPrices
 from store.database import Db, columns, named_queries
 
 SQL = named_queries("facts")
@@ -13,7 +15,7 @@ SQL = named_queries("facts")
 NOWHERE = ""
 """Where prices are filed, and facts whose contract is not known."""
 
-_PRICE_TYPES = [kind.__struct_config__.tag for kind in get_args(PriceFact)]
+_shared_decimal = lru_cache(maxsize=16384)(Decimal)
 _encode = json.Encoder().encode
 _decode = json.Decoder(Fact).decode
 _decode_price = json.Decoder(PriceFact).decode
@@ -24,6 +26,13 @@ _decode_site_facts = json.Decoder(list[SiteFact]).decode
 class Filed(NamedTuple):
     supply_point: str
     fact: Fact
+
+
+class Serial(NamedTuple):
+    """A place in the order in which prices were recorded. Numbers compare only within one `series`."""
+
+    series: str
+    number: int
 
 
 async def find(db: Db, keys: Collection[tuple[str, str]]) -> dict[tuple[str, str], Filed]:
@@ -59,8 +68,29 @@ async def of_sites(db: Db, supply_points: Iterable[str]) -> dict[str, list[SiteF
     return {point: _decode_site_facts(bodies) for point, bodies in await db.fetch(SQL["of_sites"], list(supply_points))}
 
 
-async def prices(db: Db) -> list[PriceFact]:
-    return [_decode_price(row[0]) for row in await db.fetch(SQL["prices"], _PRICE_TYPES)]
+async def prices(db: Db, kinds: Iterable[type[PriceFact]] = get_args(PriceFact)) -> list[PriceFact]:
+    return [_price(row[0]) for row in await db.fetch(SQL["prices"], [kind.__struct_config__.tag for kind in kinds])]
+
+
+async def price_lists_of(db: Db, plans: Collection[str]) -> list[PriceFact]:
+    return [_price(row[0]) for row in await db.fetch(SQL["price_lists_of"], list(plans))] if plans else []
+
+
+async def last_price(db: Db) -> Serial:
+    return Serial(*(await db.fetch(SQL["last_price"]))[0])
+
+
+async def prices_after(db: Db, serial: Serial) -> list[PriceFact]:
+    """Withdrawals included."""
+    return [_price(row[0]) for row in await db.fetch(SQL["prices_after"], serial.number)]
+
+
+def _price(body: str) -> PriceFact:
+    """Years of spot prices are a million numbers but only a few thousand different ones, so those are shared."""
+    fact: PriceFact = _decode_price(body)
+    if isinstance(fact, SpotPrices):
+        return structs.replace(fact, yen=tuple([yen and _shared_decimal(str(yen)) for yen in fact.yen]))
+    return fact
 
 
 async def strays(db: Db) -> list[ContractFact]:

@@ -18,7 +18,7 @@ async def settled(db: Db, offsets: positions.Offsets) -> None:
     until = _Waiter(db).until
     await until(lambda: positions.reached(db, offsets))
     version = await sweeps.prices_version(db)
-    await until(lambda: _none(sweeps.under_way(db, version)))
+    await until(lambda: _none(sweeps.any_up_to(db, version)))
     marked_by = await overview.clock(db)
     await until(lambda: _none(marks.any_before(db, marked_by)))
     last = await outbox.last_id(db)

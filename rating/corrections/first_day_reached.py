@@ -42,7 +42,7 @@ def _first_day(fact: Fact) -> date:
         case events.Payment() | events.AccountCharge() | events.Invoice() | events.Notice():
             return NO_DAY
         case events.Acceptance():
-            return _before_bill_month(fact.bill_month) if fact.bill_month else EVERY_DAY
+            return before_bill_month(fact.bill_month) if fact.bill_month else EVERY_DAY
         case events.MeterRead():
             return min(fact.date, month_start(fact.bill_month)) - ONE_DAY
         case events.Termination():
@@ -57,17 +57,17 @@ def _first_day(fact: Fact) -> date:
         case events.PriceList() | events.TaxRate():
             return fact.effective
         case events.FuelPrices():
-            return _before_bill_month(add_months(fact.window_start, WINDOW_LAG_MONTHS))
+            return before_bill_month(add_months(fact.window_start, WINDOW_LAG_MONTHS))
         case events.SpotPrices():
             # A formula may look ahead, so which bills a day reaches is for whoever knows the formulas to narrow.
-            return _before_bill_month(add_months(month_of(fact.date), -MAX_MONTHS))
+            return before_bill_month(add_months(month_of(fact.date), -MAX_MONTHS))
         case events.Formula():
-            return _before_bill_month(fact.first_bill_month)
+            return before_bill_month(fact.first_bill_month)
         case events.FuelUnitPrice() | events.Subsidy() | events.Figure():
-            return _before_bill_month(fact.bill_month)
+            return before_bill_month(fact.bill_month)
         case events.Levy():
-            return _before_bill_month(f"{fact.fiscal_year:04}-05")
+            return before_bill_month(f"{fact.fiscal_year:04}-05")
 
 
-def _before_bill_month(month: str) -> date:
+def before_bill_month(month: str) -> date:
     return month_start(add_months(month, -1)) - ONE_DAY

@@ -21,6 +21,11 @@ def area_of(supply_point: str) -> Area | None:
     return _AREAS.get(supply_point[:2])
 
 
+def area_code(area: str) -> str:
+    """How its supply points begin."""
+    return next(code for code, name in _AREAS.items() if name == area)
+
+
 class Rule(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A table of a data file."""
 

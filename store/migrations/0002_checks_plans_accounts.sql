@@ -78,3 +78,65 @@ CREATE TABLE job_parts (
     lines bytea NOT NULL,
     PRIMARY KEY (job_id, id)
 );
+
+-- Prices are recorded under one lock, so theirs rise in commit order, and a reader takes in only the later ones.
+-- In two steps, the table is not rewritten.
+ALTER TABLE facts ADD serial bigint NOT NULL DEFAULT 0;
+ALTER TABLE facts ALTER serial DROP DEFAULT, ALTER serial ADD GENERATED ALWAYS AS IDENTITY;
+CREATE INDEX facts_prices_in_order ON facts (serial) WHERE supply_point = '' AND contract_id IS NULL;
+CREATE INDEX facts_price_lists ON facts ((body ->> 'plan')) WHERE type = 'price_list';
+
+-- `area` is how its supply points begin. With months and days, it marks only those that have a bill among both.
+ALTER TABLE sweeps ADD area text COLLATE "C" NOT NULL DEFAULT '',
+    ADD first_month text COLLATE "C", ADD end_month text COLLATE "C", ADD first_day date, ADD end_day date;
+
+-- Two indexes of `facts`, by which a price finds its contracts. Triggers keep them, and so miss nothing that a worker
+-- of the release before records in its last seconds.
+CREATE TABLE contract_plans (
+    plan text COLLATE "C" NOT NULL,
+    supply_point text COLLATE "C" NOT NULL,
+    contract_id text COLLATE "C" NOT NULL,
+    PRIMARY KEY (plan, supply_point, contract_id)
+);
+
+-- The shared prices that a list reads, of those that not every list does (rating/corrections/price_reach.py).
+CREATE TABLE plan_uses (
+    use text COLLATE "C" NOT NULL,
+    plan text COLLATE "C" NOT NULL,
+    price_list text COLLATE "C" NOT NULL,
+    PRIMARY KEY (use, plan, price_list)
+);
+
+CREATE FUNCTION plans_of(contract json) RETURNS SETOF text LANGUAGE sql IMMUTABLE AS $$
+    SELECT contract ->> 'plan'
+    UNION SELECT change ->> 'plan' FROM json_array_elements(contract -> 'changes') change
+        WHERE change ->> 'plan' IS NOT NULL
+$$;
+
+CREATE FUNCTION uses_of(price_list json) RETURNS SETOF text LANGUAGE sql IMMUTABLE AS $$
+    SELECT 'fuel_prices' WHERE coalesce(price_list ->> 'fuel', 'formula') = 'formula'
+    UNION SELECT 'figure/' || (extra ->> 'figure') FROM json_array_elements(price_list -> 'extras') extra
+        WHERE extra ->> 'figure' IS NOT NULL
+$$;
+
+CREATE FUNCTION index_facts() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+    IF TG_OP = 'INSERT' THEN
+        INSERT INTO contract_plans SELECT plan, supply_point, identity FROM changed, plans_of(body) plan
+        WHERE type = 'contract' AND NOT withdrawn ON CONFLICT DO NOTHING;
+        INSERT INTO plan_uses SELECT use, body ->> 'plan', identity FROM changed, uses_of(body) use
+        WHERE type = 'price_list' AND NOT withdrawn ON CONFLICT DO NOTHING;
+    ELSE
+        DELETE FROM contract_plans c USING changed f, plans_of(f.body) gone (plan)
+        WHERE f.type = 'contract' AND (c.plan, c.supply_point, c.contract_id) = (gone.plan, f.supply_point, f.identity);
+        DELETE FROM plan_uses u USING changed f, uses_of(f.body) gone (use)
+        WHERE f.type = 'price_list' AND (u.use, u.plan, u.price_list) = (gone.use, f.body ->> 'plan', f.identity);
+    END IF;
+    RETURN NULL;
+END $$;
+CREATE TRIGGER index_new AFTER INSERT ON facts REFERENCING NEW TABLE AS changed EXECUTE FUNCTION index_facts();
+CREATE TRIGGER index_old AFTER DELETE ON facts REFERENCING OLD TABLE AS changed EXECUTE FUNCTION index_facts();
+
+INSERT INTO contract_plans SELECT plan, supply_point, identity FROM facts, plans_of(body) plan
+WHERE type = 'contract' AND NOT withdrawn;
+INSERT INTO plan_uses SELECT use, body ->> 'plan', identity FROM facts, uses_of(body) use
+WHERE type = 'price_list' AND NOT withdrawn;

@@ -28,7 +28,21 @@ SELECT supply_point, json_agg(body ORDER BY type, identity)
 FROM facts WHERE supply_point = ANY($1::text[]) AND NOT withdrawn GROUP BY supply_point;
 
 -- name: prices
-SELECT body FROM facts WHERE supply_point = '' AND type = ANY($1::text[]) AND NOT withdrawn ORDER BY type, identity;
+SELECT body FROM unnest($1::text[]) AS wanted (type) JOIN facts USING (type)
+WHERE supply_point = '' AND NOT withdrawn ORDER BY type, identity;
+
+-- name: prices_after
+SELECT body FROM facts WHERE supply_point = '' AND contract_id IS NULL AND serial > $1;
+
+-- name: last_price
+-- A restore makes the table anew or starts another server, and the serials are then given out again.
+SELECT 'facts'::regclass::oid || '/' || extract(epoch FROM pg_postmaster_start_time()), coalesce(max(serial), 0)
+FROM facts WHERE supply_point = '' AND contract_id IS NULL;
+
+-- name: price_lists_of
+SELECT body FROM unnest($1::text[]) AS wanted (plan), LATERAL (
+    SELECT body FROM facts WHERE type = 'price_list' AND body ->> 'plan' = wanted.plan AND NOT withdrawn OFFSET 0
+) lists;
 
 -- name: strays
 SELECT body FROM facts

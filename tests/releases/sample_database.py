@@ -23,7 +23,7 @@ from tests.support.service import running
 NEWEST = Path(__file__).with_name("databases") / f"version_{max(migrations())}.sql"
 HIGH = {"supply_point": "0300000000000000000002"}
 BATCHES = [
-    [b.low_prices(), b.high_prices()],
+    [b.low_prices(), b.high_prices(), b.low_prices(plan="by-formula", fuel="formula")],
     [
         b.low_contract(),
         b.high_contract(contract_id="C2", **HIGH),
@@ -67,7 +67,8 @@ async def act_in_the_console(settings):
 
 def dump(client):
     """Data alone, with named columns."""
-    done = client.postgres_tool("pg_dump", "--data-only", "--column-inserts", "--exclude-table=migrations")
+    made_anew = (f"--exclude-table={table}" for table in ("migrations", "contract_plans", "plan_uses"))
+    done = client.postgres_tool("pg_dump", "--data-only", "--column-inserts", *made_anew)
     done.check_returncode()
     noise = ("--", "\\", "SET ", "SELECT pg_catalog.set_config")
     text = re.sub(r"'[^']*', NULL, 'command'", "'operator@host-1', NULL, 'command'", done.stdout)
