@@ -59,7 +59,8 @@ class Store:
 
     async def _empty(self):
         tables = await self.db.fetch("SELECT tablename FROM pg_tables WHERE schemaname = current_schema()")
-        await self.db.execute(";".join(f"DELETE FROM {name}" for (name,) in tables if "migration" not in name))
+        kept = ("migrations", "trail")
+        await self.db.execute(";".join(f"DELETE FROM {name}" for (name,) in tables if not name.startswith(kept)))
 
     async def _record(self, events):
         batch = Batch(self.codec, None)
