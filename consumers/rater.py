@@ -1,19 +1,25 @@
 """The rater: marks in, revisions and alerts out, in one transaction."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from datetime import UTC, datetime
 from time import monotonic
 
+import structlog
+
 from consumers import metrics
+from consumers.culprits import may_be_the_data, unprocessable
 from consumers.prices import Prices
 from consumers.settling import Settlement, Settler
 from rating.alerts.tripwires import AlertPolicy
 from schemas.topics import Output
 from store import alerts, charges, holds, marks, meters, outbox, periods, positions, sweeps
 from store.database import Db
+from store.marks import Mark
 from store.plans import Plans
 from store.polling import pause
+
+log = structlog.get_logger()
 
 BATCH = 150
 """Ingest waits for the meters in a rater's hands, so a batch stays near a tenth of a second."""
@@ -52,6 +58,14 @@ class Rater:
 
     async def rate_marked(self) -> int:
         """Returns how many marks it found, up to a batch."""
+        try:
+            return await self._rate(self._settle_together)
+        except Exception as error:
+            if not may_be_the_data(error):
+                raise
+        return await self._rate(self._settle_singly)
+
+    async def _rate(self, settle: Callable[[Settler, list[Mark]], Awaitable[list[Settlement]]]) -> int:
         await self._plans.renew_if_old()
         started = monotonic()
         async with self._db.transaction():
@@ -60,13 +74,34 @@ class Rater:
                 return 0
             await positions.require_pinned(self._db)
             settler = Settler(await self._prices.book(self._db), self._policy, datetime.now(UTC))
-            settled = await settler.settle(self._db, taken, BATCH_SECONDS)
+            settled = await settle(settler, taken)
             await marks.remove(self._db, [settlement.meter.supply_point for settlement in settled])
-            await save(self._db, settled)
         self._relay_wake.set()
         metrics.RATED.inc(len(settled))
         metrics.RATING_SECONDS.observe(monotonic() - started)
         return len(taken)
+
+    async def _settle_together(self, settler: Settler, taken: list[Mark]) -> list[Settlement]:
+        await save(self._db, settled := await settler.settle(self._db, taken, BATCH_SECONDS))
+        return settled
+
+    async def _settle_singly(self, settler: Settler, taken: list[Mark]) -> list[Settlement]:
+        """A supply point that fails once more, and alone, is held so that the others go on."""
+        settled: list[Settlement] = []
+        deadline = monotonic() + BATCH_SECONDS
+        for mark in taken:
+            try:
+                async with self._db.transaction():
+                    settled += await self._settle_together(settler, [mark])
+            except Exception as error:
+                if not may_be_the_data(error):
+                    raise
+                log.exception("rating_failed", supply_point=mark.supply_point)
+                await save(self._db, held := await settler.held(self._db, mark, unprocessable(error)))
+                settled += held
+            if monotonic() >= deadline:
+                break
+        return settled
 
 
 async def save(db: Db, settled: Sequence[Settlement]) -> None:

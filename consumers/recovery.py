@@ -4,14 +4,17 @@ Otherwise it would hand out revision numbers that readers have already seen with
 """
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import cast
 
 import structlog
 from aiokafka import ConsumerRecord, TopicPartition
 from msgspec import structs
 
+from consumers import conflicts, metrics
+from consumers.conflicts import Number, Undecided, number_of
 from consumers.kafka import REQUEST_SECONDS, LogReader
+from consumers.published import ends_of_charges, is_foreign, read_published
 from consumers.salvage import is_unreadable, salvage
 from rating.corrections.first_day_reached import EVERY_DAY
 from rating.errors import KenshinError, Refused
@@ -38,8 +41,10 @@ class Recovery:
         self._logs = logs
         self._codec = codec
         self._ends: positions.Offsets = {}
+        self._firsts: dict[Number, Revision] = {}
 
     async def at_start(self, group_id: str) -> None:
+        await ends_of_charges(self._logs)
         await self._catch_up_inputs(group_id)
         await self._adopt_outputs()
 
@@ -80,8 +85,13 @@ class Recovery:
                 await positions.move(self._db, partition, position, first)
             is_behind = position != end
             while is_behind:
-                is_behind = await self._adopt_step(tp)
-        if any(gap.topic == CHARGES for gap in await positions.open_gaps(self._db)):
+                try:
+                    is_behind = await self._adopt_step(tp)
+                except Undecided as conflict:  # it can take minutes, so no lock is held meanwhile
+                    self._firsts |= await conflicts.first_published(self._logs, self._codec, tp, conflict.stored)
+        gaps = await positions.open_gaps(self._db)
+        metrics.GAPS.set(len(gaps))  # a worker that stops here never gets as far as its other gauges
+        if any(gap.topic == CHARGES for gap in gaps):
             raise ChargesLost(
                 f"{CHARGES} and this database no longer agree on what was published, so a revision number could be "
                 "used twice. `kenshin offsets list` shows where, and how to go on."
@@ -94,9 +104,12 @@ class Recovery:
             await lock(self._db, Lock.RELAY)
             position = (await positions.load(self._db)).get(partition, 0)
             records, reached, end = await self._read(tp, position)
-            published = [output for record in records if (output := await self._decode(record))]
+            published, lost = await self._decode(records)
+            if lost:
+                await self._report_unreadable(tp, lost)
+                reached = end = lost.start
             # The group's offsets may be gone too, and then only this shows that facts are missing.
-            if await _adopt(self._db, published):
+            if await _adopt(self._db, published, self._firsts):
                 await self._hold_back_rating()
             await positions.advance(self._db, {partition: reached})
         return reached < end
@@ -113,26 +126,44 @@ class Recovery:
         records, lost = await salvage(self._logs.consumer, tp, position, STEP)
         partition = self._logs.prefix.partition(tp)
         if lost:
-            log.error("records_lost", topic=tp.topic, partition=tp.partition, offset=lost.start, reason="unreadable")
+            await self._report_unreadable(tp, lost)
         if lost and partition[0] == CHARGES:
-            await positions.report_gap(self._db, partition, lost.start, lost.stop, "unreadable")
             return [], lost.start, lost.start
         reached = records[-1].offset + 1 if records else max(position, lost.stop)
         return records, reached, (await self._logs.ends([partition[0]]))[tp]
 
-    async def _decode(self, record: ConsumerRecord) -> Output | None:
-        try:
-            return await self._codec.read_output(record.value, record.headers)
-        except Refused as refusal:
-            log.warning("foreign_record_passed_over", topic=record.topic, offset=record.offset, reason=refusal.reason)
-            return None
+    async def _report_unreadable(self, tp: TopicPartition, lost: range) -> None:
+        log.error("records_lost", topic=tp.topic, partition=tp.partition, offset=lost.start, reason="unreadable")
+        if (partition := self._logs.prefix.partition(tp))[0] == CHARGES:
+            await positions.report_gap(self._db, partition, lost.start, lost.stop, "unreadable")
+
+    async def _decode(self, records: Sequence[ConsumerRecord]) -> tuple[list[Output], range]:
+        """Our records up to the first that may be a charge and cannot be read, and the offsets of that stretch."""
+        published: list[Output] = []
+        lost: list[int] = []
+        for record in records:
+            topic = record.topic.removeprefix(self._logs.prefix.text)
+            try:
+                output = await read_published(self._codec, topic, record)
+            except Refused as refusal:
+                if topic == CHARGES and not is_foreign(refusal):
+                    lost.append(record.offset)
+                else:
+                    log.warning(
+                        "foreign_record_passed_over", topic=record.topic, offset=record.offset, reason=refusal.reason
+                    )
+                continue
+            if lost:
+                break
+            published.append(output)
+        return published, range(lost[0], lost[-1] + 1) if lost else range(0)
 
 
-async def _adopt(db: Db, published: Sequence[Output]) -> bool:
+async def _adopt(db: Db, published: Sequence[Output], firsts: Mapping[Number, Revision]) -> bool:
     """Make the database agree with what readers have. True if a revision or an alert was new to it."""
     # Sent just before a crash, these need not be sent again.
     await outbox.delete_records(db, [encode(output) for output in published if not isinstance(output, Hold)])
-    revisions = await _unknown(db, [output for output in published if isinstance(output, Revision)])
+    revisions = await _not_stored(db, [output for output in published if isinstance(output, Revision)])
     last_holds = list({hold.hold_id: hold for hold in published if isinstance(hold, Hold)}.values())
     raised = [(alert, encode(alert)) for alert in published if isinstance(alert, Alert)]
     if not (revisions or last_holds or raised):
@@ -140,24 +171,30 @@ async def _adopt(db: Db, published: Sequence[Output]) -> bool:
     await lock(db, Lock.ROUTING)
     homes = await _homes(db, [*revisions, *last_holds])
     await meters.lock(db, {*homes.values(), *(alert.supply_point for alert, _ in raised)})
-    await charges.add(db, [(homes[r.contract_id], r, encode(r)) for r in await _unknown(db, revisions)])
+    adopted = await _adopt_revisions(db, revisions, firsts, homes)
     await _adopt_holds(db, [structs.replace(h, supply_point=homes[h.contract_id or ""]) for h in last_holds])
     new_alerts = await alerts.add(db, raised)
     await marks.add(db, (Mark(point, EVERY_DAY) for point in set(homes.values())))
-    if revisions or new_alerts:
-        log.warning("published_records_adopted", revisions=len(revisions), alerts=len(new_alerts))
-    return bool(revisions or new_alerts)
+    if adopted or new_alerts:
+        log.warning("published_records_adopted", revisions=adopted, alerts=len(new_alerts))
+    return bool(adopted or new_alerts)
 
 
-async def _unknown(db: Db, published: Sequence[Revision]) -> list[Revision]:
+async def _not_stored(db: Db, published: Sequence[Revision]) -> list[Revision]:
     stored = await charges.known(db, [revision.charge_id for revision in published])
-    unknown: dict[tuple[str, int], Revision] = {}
-    for revision in published:
-        if (key := (revision.charge_id, revision.revision)) not in stored:
-            unknown.setdefault(key, revision)
-        elif decode_output(stored[key]) != revision:
-            log.error("revision_conflict", charge_id=revision.charge_id, revision=revision.revision)
-    return list(unknown.values())
+    return [r for r in published if number_of(r) not in stored or decode_output(stored[number_of(r)]) != r]
+
+
+async def _adopt_revisions(
+    db: Db, published: Sequence[Revision], firsts: Mapping[Number, Revision], homes: Mapping[str, str]
+) -> int:
+    """Under the meters' locks, since a rater may have taken one of these numbers until then."""
+    taken = await charges.known(db, [revision.charge_id for revision in published])
+    new = {number_of(r): r for r in reversed(published) if number_of(r) not in taken}
+    await charges.add(db, [(homes[r.contract_id], r, encode(r)) for r in new.values()])
+    rivals = await _not_stored(db, published)
+    firsts = {**firsts, **new}
+    return len(new) + (await conflicts.resolve(db, rivals, firsts, homes) if rivals else 0)
 
 
 async def _adopt_holds(db: Db, last_seen: Sequence[Hold]) -> None:

@@ -11,6 +11,7 @@ import structlog
 from msgspec import Struct
 
 from consumers.bounds import publishable, require_ratable
+from consumers.conflicts import with_readers_put_right
 from rating.alerts.lookout import Moment
 from rating.alerts.outlook import watch_site
 from rating.alerts.tripwires import AlertPolicy, Watch
@@ -92,6 +93,14 @@ class Settler(Struct, frozen=True):
                 await asyncio.sleep(0)  # heartbeats share this loop
         return settled + await self.settle(db, again, seconds) if again else settled
 
+    async def held(self, db: Db, mark: Mark, error: Exception) -> list[Settlement]:
+        """For a supply point whose rating cannot be stored."""
+        case = (await self._cases(db, [mark._replace(since=EVERY_DAY)]))[mark.supply_point]
+        return [
+            _held_with_error(case, Site(mark.supply_point, case.facts, values, None), error)
+            async for _, values in days.load_from(db, [(case.meter, None)])
+        ]
+
     async def _cases(self, db: Db, marks: Sequence[Mark]) -> dict[str, Case]:
         by_point = {mark.supply_point: mark for mark in marks}
         points = list(by_point)
@@ -148,12 +157,13 @@ class Settler(Struct, frozen=True):
         outlook = watch_site(rating, earlier, case.alerts, Moment(self.now, self.policy, case.mark.heard_until))
         in_reach = filter(rating.reaches, case.holds)
         to_store, to_publish = changed_holds(in_reach, rating.holds)
+        revisions = with_readers_put_right(_revisions(case, rating), case.charges, self.now)
         months = {(period.contract_id, period.bill_month) for period in rating.periods}
         return Settlement(
             meter=case.meter,
             watch=outlook.watch,
             tally=tally(site.days, outlook.watch.first_slot, outlook.watch.end_slot),
-            revisions=[(revision, publishable(revision)) for revision in _revisions(case, rating)],
+            revisions=[(revision, publishable(revision)) for revision in revisions],
             holds=to_store,
             hold_records=[(hold, encode(hold)) for hold in to_publish],
             periods=[period for period in rating.periods if period not in stored],

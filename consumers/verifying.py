@@ -25,7 +25,7 @@ STEP = 200
 StoredPeriods = Mapping[tuple[str, str | None], Period]
 """By contract and bill month."""
 
-Subject = Literal["charge", "hold", "period", "rolling_usage", "values", "revisions", "damaged"]
+Subject = Literal["charge", "hold", "period", "rolling_usage", "values", "revisions", "damaged", "topic"]
 
 BEYOND_RATING = ("values", "revisions", "damaged")
 """What rating starts from, and so cannot mend."""

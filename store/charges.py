@@ -2,8 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import AsyncIterator, Collection, Sequence
+from contextlib import suppress
+from datetime import datetime
 from typing import NamedTuple, cast
 
+from rating.errors import Refused
 from rating.results import Revision
 from rating.timeline import Month
 from schemas.codec import decode_output
@@ -19,9 +22,25 @@ class Standing(NamedTuple):
     revision: int
     total_yen: int
     record: bytes
+    unposted_yen: int = 0
+    """What the deltas lack of the total, after two databases have revised the charge. Otherwise nothing."""
 
     def decode(self) -> Revision:
         return _decode(self.record)
+
+
+class Entry(NamedTuple):
+    """A revision without its lines. `digest` is its record's SHA-256."""
+
+    charge_id: str
+    revision: int
+    contract_id: str
+    supply_point: str
+    name: str
+    total_yen: int
+    delta_yen: int
+    digest: bytes
+    rated_at: datetime
 
 
 def _decode(record: bytes) -> Revision:
@@ -31,9 +50,17 @@ def _decode(record: bytes) -> Revision:
 async def standing(db: Db, windows: Collection[tuple[str, Month | None]]) -> defaultdict[str, dict[str, Standing]]:
     """By supply point and charge id: the bills from a month on (None for all), and every other charge."""
     found: defaultdict[str, dict[str, Standing]] = defaultdict(dict)
-    for point, *fields in await db.fetch(SQL["standing"], *columns(windows)):
-        found[point][fields[0]] = Standing(*fields)
+    for point, key, revision, total, record, misses_its_total in await db.fetch(SQL["standing"], *columns(windows)):
+        found[point][key] = Standing(key, revision, total, record, await _unposted(db, key) if misses_its_total else 0)
     return found
+
+
+async def _unposted(db: Db, charge_id: str) -> int:
+    """By the records, which are what readers have. A column may have been edited."""
+    with suppress(Refused):
+        revisions = await revisions_of(db, charge_id)
+        return revisions[-1].total_yen - sum(revision.delta_yen for revision in revisions)
+    return 0
 
 
 async def add(db: Db, revisions: Sequence[tuple[str, Revision, bytes]]) -> None:
@@ -50,6 +77,24 @@ def filing(r: Revision) -> tuple[object, ...]:
 
 async def known(db: Db, charge_ids: Sequence[str]) -> dict[tuple[str, int], bytes]:
     return {(row[0], row[1]): row[2] for row in await db.fetch(SQL["known"], charge_ids)}
+
+
+async def replace(db: Db, revisions: Sequence[tuple[Revision, bytes]]) -> None:
+    """Put other content under numbers that are taken. The caller holds the meters' locks."""
+    rows = [(r.charge_id, r.revision, r.total_yen, r.delta_yen, record) for r, record in revisions]
+    await db.execute(SQL["replace"], *columns(rows))
+
+
+async def ids_after(db: Db, after: str, supply_point: str | None, limit: int) -> list[str]:
+    return [row[0] for row in await db.fetch(SQL["ids_after"], after, supply_point, limit)]
+
+
+async def entries(db: Db, charge_ids: Sequence[str]) -> defaultdict[str, dict[int, Entry]]:
+    """By charge id and revision."""
+    found: defaultdict[str, dict[int, Entry]] = defaultdict(dict)
+    for row in await db.fetch(SQL["entries"], charge_ids):
+        found[row[0]][row[1]] = Entry(*row)
+    return found
 
 
 async def refile(db: Db, homes: Collection[tuple[str, str]]) -> None:

@@ -31,6 +31,10 @@ async def with_keys(db: Db, topic: str, keys: Sequence[bytes | None]) -> list[Wa
     return [Waiting(*row) for row in await db.fetch(SQL["with_keys"], topic, keys)]
 
 
+async def keys_of(db: Db, topic: str) -> set[bytes | None]:
+    return {row[0] for row in await db.fetch(SQL["keys_of"], topic)}
+
+
 async def delete_records(db: Db, records: Sequence[bytes]) -> None:
     await db.execute(SQL["delete_records"], records)
 

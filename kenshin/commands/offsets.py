@@ -52,6 +52,8 @@ def describe(gap: Gap) -> str:
         "unreadable": f"The client cannot fetch {offsets}: a header's key is not UTF-8, or the batch is damaged.",
         "truncated": f"{where} ends before offset {gap.first_offset:,}, which was recorded: the topic was made anew.",
     }[gap.reason]
+    if gap.topic == CHARGES and gap.reason == "unreadable":
+        what = f"Kenshin cannot read {offsets}, which may be charges."
     if gap.topic == CHARGES:
         return f"{what} Check with your invoicing team which revisions they have: their numbers could be used again."
     if gap.reason == "truncated":

@@ -8,6 +8,7 @@ from kenshin.clients.postgres import chosen_supply_point, connected, steps_of_su
 from kenshin.settings import Settings
 from kenshin.tasks.recording import recorded
 from kenshin.terminal.filters import ContractOption, SupplyPointOption
+from kenshin.terminal.output import counted
 from rating.corrections.first_day_reached import EVERY_DAY
 from rating.errors import KenshinError
 from rating.events import PriceList
@@ -24,12 +25,22 @@ def command(
     supply_point: SupplyPointOption = None,
     plan: Annotated[str | None, typer.Option(help="Only contracts on this plan.", show_default=False)] = None,
     every: Annotated[bool, typer.Option("--all", help="Every supply point.")] = False,
+    topic: Annotated[
+        bool, typer.Option("--topic", help="Only charges that `kenshin verify --topic` finds wrong for a reader.")
+    ] = False,
 ) -> None:
     """Have the workers rate contracts again from their first day, and count their rolling usage afresh.
 
     Only a charge that comes out differently gets a revision. New events never need this; a corrected rule does.
     """
-    if [contract is not None, supply_point is not None, plan is not None, every].count(True) != 1:
+    chosen = [contract is not None, supply_point is not None, plan is not None, every].count(True)
+    if topic and (plan is not None or chosen > 1):
+        raise KenshinError("With --topic, give at most one of --contract and --supply-point.")
+    if topic:
+        mended = asyncio.run(_mend_readers(Settings.from_environment(), contract, supply_point))
+        print(f"The workers will put {counted(mended, 'charge')} right." if mended else "No charge needs mending.")
+        return
+    if chosen != 1:
         raise KenshinError("Give one of --contract, --supply-point, --plan and --all.")
     asyncio.run(_rerate(Settings.from_environment(), contract, supply_point, plan))
     print("The workers will rate it again. `kenshin status` shows how far they are.")
@@ -43,6 +54,19 @@ async def _rerate(settings: Settings, contract: str | None, point: str | None, p
             await _mark(db, [only], causes)
         else:
             await _sweep(db, plan, causes)
+
+
+async def _mend_readers(settings: Settings, contract: str | None, point: str | None) -> int:
+    from consumers.verifying_topic import Tally  # aiokafka is slow to import
+    from kenshin.tasks.topic_check import differences_from_topic
+
+    mended = 0
+    async with connected(settings) as db, recorded(settings):
+        only = await chosen_supply_point(db, contract, point)
+        async for difference in differences_from_topic(settings, db, Tally(), only, mend=True):
+            print(difference.message)
+            mended += bool(difference.supply_point)
+    return mended
 
 
 async def _sweep(db: Db, plan: str | None, causes: list[DatedCause]) -> None:

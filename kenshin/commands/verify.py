@@ -1,20 +1,31 @@
 import asyncio
 from collections import Counter
+from collections.abc import AsyncIterator
+from typing import Annotated
 
 import typer
 from msgspec import structs
 
-from consumers.verifying import BEYOND_RATING, Progress, differences
+from consumers.verifying import BEYOND_RATING, Difference, Progress, differences
+from consumers.verifying_topic import Tally
 from kenshin import logs
 from kenshin.clients.postgres import chosen_supply_point, connected
 from kenshin.settings import Settings
+from kenshin.tasks.topic_check import differences_from_topic
 from kenshin.terminal.filters import ContractOption, SupplyPointOption
 from kenshin.terminal.output import JsonFlag, counted, note, print_json_lines
 from rating.errors import KenshinError
 from schemas.reference import load_reference
 
 
-def command(contract: ContractOption = None, supply_point: SupplyPointOption = None, json: JsonFlag = False) -> None:
+def command(
+    contract: ContractOption = None,
+    supply_point: SupplyPointOption = None,
+    json: JsonFlag = False,
+    topic: Annotated[
+        bool, typer.Option("--topic", help="Also add up billing.charges as invoicing does, and compare.")
+    ] = False,
+) -> None:
     """Rate everything again from the stored facts, and report any difference from the rolling usage, the holds or
     the published charges. Changes nothing, and exits 1 if there is a difference.
     """
@@ -22,9 +33,16 @@ def command(contract: ContractOption = None, supply_point: SupplyPointOption = N
         raise KenshinError("Give --contract or --supply-point, not both.")
     settings, progress = Settings.from_environment(), Progress()
     logs.configure(structs.replace(settings, log_level="error"))
-    found = asyncio.run(_verify(settings, contract, supply_point, json, progress))
+    tally = Tally() if topic else None
+    found = asyncio.run(_verify(settings, contract, supply_point, json, progress, tally))
     checked = f"Checked {counted(progress.checked, 'supply point')}"
+    if tally:
+        checked += f", and {counted(tally.charges, 'charge')} that a reader adds up to {tally.posted_yen:,} yen"
     waiting = f" Passed over, because they are waiting to be rated: {progress.waiting:,}." if progress.waiting else ""
+    if tally and tally.older:
+        waiting += (
+            f" Taken from the database, because they are older than the topic: {counted(tally.older, 'revision')}."
+        )
     (note if json else print)(f"{checked}: {_verdict(found)}{waiting}")
     raise typer.Exit(1 if found else 0)
 
@@ -33,23 +51,31 @@ def _verdict(found: Counter[str]) -> str:
     if not found:
         return "no difference."
     count = f"{counted(found.total(), 'difference')}."
+    if "topic" in found:
+        return f"{count} `kenshin rerate --topic` takes the reader's side, and publishes what puts it right."
     if found.keys() & BEYOND_RATING:
         return f"{count} Do as the lines say before any `kenshin rerate`."
     return f"{count} `kenshin rerate` bills the facts as they are stored. If any was lost or edited, restore a backup."
 
 
 async def _verify(
-    settings: Settings, contract: str | None, point: str | None, json: bool, progress: Progress
+    settings: Settings, contract: str | None, point: str | None, json: bool, progress: Progress, tally: Tally | None
 ) -> Counter[str]:
     found = Counter[str]()
     async with connected(settings) as db:
         # Rating long histories leaves the snapshot idle, and it holds no lock that a worker needs.
         await db.execute("SET idle_in_transaction_session_timeout = 0")
         only = await chosen_supply_point(db, contract, point)
-        async for difference in differences(db, load_reference(settings.terms_path), progress, only):
-            found[difference.subject] += 1
-            if json:
-                print_json_lines([difference])
-            else:
-                print(f"{difference.supply_point}  {difference.subject}: {difference.message}")
+        await _report(differences(db, load_reference(settings.terms_path), progress, only), found, json)
+        if tally:
+            await _report(differences_from_topic(settings, db, tally, only), found, json)
     return found
+
+
+async def _report(differing: AsyncIterator[Difference], found: Counter[str], json: bool) -> None:
+    async for difference in differing:
+        found[difference.subject] += 1
+        if json:
+            print_json_lines([difference])
+        else:
+            print(f"{difference.supply_point}  {difference.subject}: {difference.message}")

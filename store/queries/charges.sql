@@ -1,5 +1,9 @@
 -- name: standing
-SELECT wanted.supply_point, c.charge_id, c.revision, c.total_yen, c.record
+SELECT wanted.supply_point, c.charge_id, c.revision, c.total_yen, c.record,
+    CASE WHEN c.revision > 1 THEN (
+        SELECT count(*) = c.revision AND sum(every.delta_yen) <> c.total_yen FROM charges every
+        WHERE (every.supply_point, every.scope, every.charge_id) = (c.supply_point, c.scope, c.charge_id)
+    ) END AS misses_its_total
 FROM unnest($1::text[], $2::text[]) AS wanted (supply_point, from_month),
 LATERAL (
     SELECT DISTINCT ON (scope, charge_id) * FROM charges
@@ -18,6 +22,21 @@ SELECT * FROM unnest(
 
 -- name: known
 SELECT charge_id, revision, record FROM charges WHERE charge_id = ANY($1::text[]);
+
+-- name: replace
+UPDATE charges c SET total_yen = first.total_yen, delta_yen = first.delta_yen, record = first.record
+FROM unnest($1::text[], $2::integer[], $3::bigint[], $4::bigint[], $5::bytea[])
+    AS first (charge_id, revision, total_yen, delta_yen, record)
+WHERE c.charge_id = first.charge_id AND c.revision = first.revision;
+
+-- name: ids_after
+SELECT DISTINCT charge_id FROM charges WHERE charge_id > $1 AND ($2::text IS NULL OR supply_point = $2)
+ORDER BY charge_id LIMIT $3;
+
+-- name: entries
+SELECT charge_id, revision, contract_id, supply_point, concat_ws(' ', contract_id, kind, bill_month, reference),
+    total_yen, delta_yen, sha256(record), rated_at
+FROM charges WHERE charge_id = ANY($1::text[]) ORDER BY charge_id, revision;
 
 -- name: refile
 UPDATE charges c SET supply_point = home.supply_point

@@ -13,6 +13,9 @@ WHERE bytes_before < $2::bigint ORDER BY id;
 -- name: with_keys
 SELECT id, topic, key, record FROM outbox WHERE topic = $1 AND key IN (SELECT unnest($2::bytea[])) ORDER BY id;
 
+-- name: keys_of
+SELECT DISTINCT key FROM outbox WHERE topic = $1;
+
 -- name: delete_records
 DELETE FROM outbox WHERE record IN (SELECT unnest($1::bytea[]));
 

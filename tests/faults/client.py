@@ -8,6 +8,7 @@ from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 from aiokafka.errors import KafkaError
 
+from consumers.recovery import ADOPTED
 from consumers.verifying import Progress, differences
 from kenshin.clients import kafka
 from kenshin.clients.postgres import connected
@@ -41,6 +42,10 @@ class Client(Service):
         async with self.logs() as logs:
             committed = await logs.committed(self.settings.group_id, INPUTS)
             return all(max(committed[tp], 0) >= end for tp, end in (await logs.ends(INPUTS)).items())
+
+    async def has_adopted_all(self):
+        async with self.logs() as logs, connected(self.settings) as db:
+            return await positions.reached(db, logs.prefix.offsets(await logs.ends(ADOPTED)))
 
     async def delete_records(self, topic, before, partition=0):
         """As retention does."""
