@@ -8,13 +8,15 @@ from math import inf
 from time import monotonic
 
 import structlog
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from consumers.bounds import publishable, require_ratable
 from consumers.conflicts import with_readers_put_right
 from rating.alerts.lookout import Moment
 from rating.alerts.outlook import watch_site
 from rating.alerts.tripwires import AlertPolicy, Watch
+from rating.checks.missing_data import next_look, noting_no_data, unrated_periods
+from rating.checks.scrutiny import LIKE_MONTHS_BACK
 from rating.corrections.first_day_reached import EVERY_DAY
 from rating.corrections.rating_window import reach
 from rating.corrections.revisions import cancelled, changed_holds, is_cancelled, revise, says_the_same
@@ -22,7 +24,7 @@ from rating.engine import Rating, rate_site
 from rating.events import Contract, Payment, SiteFact
 from rating.results import Alert, Cause, Charge, Hold, Period, Revision
 from rating.tariffs.price_book import PriceBook
-from rating.timeline import Month, add_months, japan_date, slot_date
+from rating.timeline import Month, add_months, japan_date, midnight_of, slot_date
 from rating.usage.meter_days import MeterDays, Tally, tally
 from rating.usage.site_history import DaysNotLoaded, Site
 from schemas.codec import encode
@@ -36,6 +38,7 @@ log = structlog.get_logger()
 
 MAX_CAUSES = 100
 
+_STILL_OPEN_MONTHS = 3
 _RATE_ALWAYS = Watch(rate_confirmed=True, rate_provisional=True)
 
 
@@ -110,15 +113,21 @@ class Settler(Struct, frozen=True):
         cases = {p: self._case(by_point[p], found[p], known.get(p, [])) for p in points if p in found}
         windows = [(point, case.from_month) for point, case in cases.items()]
         # The months just before may still be open. Interest rests on every earlier bill.
-        wider = [(point, month and add_months(month, -3)) for point, month in windows]
+        wider = [(point, month and add_months(month, -_STILL_OPEN_MONTHS)) for point, month in windows]
         paying = {point for point, case in cases.items() if any(isinstance(fact, Payment) for fact in case.facts)}
-        stored_periods = await periods.load(db, [(point, None if point in paying else month) for point, month in wider])
+        compared = [(point, None if point in paying else self._first_compared(case)) for point, case in cases.items()]
+        stored_periods = await periods.load(db, compared)
         standing, raised = await charges.standing(db, windows), await alerts.raised(db, wider)
         held = await holds.of_sites(db, points)
         for point, case in cases.items():
             case.charges, case.periods = standing[point], stored_periods[point]
             case.holds, case.alerts = held[point], raised[point]
         return cases
+
+    def _first_compared(self, case: Case) -> Month | None:
+        plans = (plan for fact in case.facts if isinstance(fact, Contract) for plan in fact.plans)
+        back = max(LIKE_MONTHS_BACK) if any(self.book.limits(plan).jump_times for plan in plans) else _STILL_OPEN_MONTHS
+        return case.from_month and add_months(case.from_month, -back)
 
     def _case(self, mark: Mark, meter: Meter, known: list[SiteFact]) -> Case:
         since = min(mark.since, self._watched_from(meter))
@@ -154,24 +163,32 @@ class Settler(Struct, frozen=True):
         earlier = [period for period in case.periods if case.is_earlier(period.bill_month)]
         stored = case.periods[len(earlier) :]
         rating = rate_site(site, self.book, case.from_month, earlier)
-        outlook = watch_site(rating, earlier, case.alerts, Moment(self.now, self.policy, case.mark.heard_until))
+        moment, ledger = Moment(self.now, self.policy, case.mark.heard_until), rating.ledger
+        unrated = list(unrated_periods(ledger, rating.periods, case.from_month, japan_date(self.now)))
+        outlook = watch_site(rating, earlier, case.alerts, moment, unrated)
+        current = [*(noting_no_data(ledger, period) for period in rating.periods), *unrated]
         in_reach = filter(rating.reaches, case.holds)
         to_store, to_publish = changed_holds(in_reach, rating.holds)
         revisions = with_readers_put_right(_revisions(case, rating), case.charges, self.now)
-        months = {(period.contract_id, period.bill_month) for period in rating.periods}
+        months = {(period.contract_id, period.bill_month) for period in current}
         return Settlement(
             meter=case.meter,
-            watch=outlook.watch,
+            watch=_waking(outlook.watch, next_look(ledger, japan_date(self.now))),
             tally=tally(site.days, outlook.watch.first_slot, outlook.watch.end_slot),
             revisions=[(revision, publishable(revision)) for revision in revisions],
             holds=to_store,
             hold_records=[(hold, encode(hold)) for hold in to_publish],
-            periods=[period for period in rating.periods if period not in stored],
+            periods=[period for period in current if period not in stored],
             dropped_periods=[period for period in stored if (period.contract_id, period.bill_month) not in months],
             alerts=[(alert, encode(alert)) for alert in outlook.alerts],
             stored_holds=case.holds,
             stored_periods=case.periods,
         )
+
+
+def _waking(watch: Watch, day: date | None) -> Watch:
+    is_sooner = day and (watch.wake_at is None or midnight_of(day) < watch.wake_at)
+    return structs.replace(watch, wake_at=midnight_of(day)) if day and is_sooner else watch
 
 
 def _revisions(case: Case, rating: Rating) -> Iterator[Revision]:

@@ -173,10 +173,10 @@ def _wrong_periods(settlement: Settlement, stored: StoredPeriods) -> Iterator[Di
 
 
 def _settled_part(period: Period | None, is_watched: bool) -> Period | None:
-    """The meter's row has the usage of the period under watch, and an empty running period need not be stored."""
+    """The meter's row has the usage of the period under watch, and an empty period may wait for the clock."""
     if period and is_watched:
-        period = structs.replace(period, wh=0, peak_wh=0, slots=0)
-    return period if period and (period.slots or period.state != "running") else None
+        period = structs.replace(period, wh=0, peak_wh=0, slots=0, awaited_since=None)
+    return period if period and (period.slots or period.state != "running") and not period.awaited_since else None
 
 
 def _wrong_window(settlement: Settlement) -> Iterator[Difference]:

@@ -98,7 +98,10 @@ def name_of(one: Charge | Hold) -> str:
 
 
 class Period(Struct, frozen=True, kw_only=True):
-    """A contract's days in one bill month. `wh`, `peak_wh` and `slots` count values of either quality."""
+    """A contract's days in one bill month. `wh`, `peak_wh` and `slots` count values of either quality.
+
+    `awaited_since` is the nominal close of a stored period that has no value, read or agreement.
+    """
 
     contract_id: str
     bill_month: Month
@@ -114,6 +117,7 @@ class Period(Struct, frozen=True, kw_only=True):
     total_yen: int | None = None
     interest_base_yen: int | None = None
     due: date | None = None
+    awaited_since: date | None = None
 
 
 class Alert(Struct, frozen=True, kw_only=True):

@@ -26,6 +26,8 @@ CLEARLY_HIGHER = Fraction(105, 100)
 POWER_FACTOR_MARGIN = 5
 """Points by which the power factor may fall before a contract with a limit in yen is looked at again."""
 
+_DOUBTED = ("impossible_usage", "impossible_price", "waiting_for_bill")
+
 
 def check_demand(scope: Scope, period: Estimator, trips: Trips) -> None:
     life, span, tariff = period.life, period.span, period.tariff
@@ -33,7 +35,13 @@ def check_demand(scope: Scope, period: Estimator, trips: Trips) -> None:
         if tariff.prices.basic and tariff.prices.basic.per == "kW":
             _check_near(scope, period, trips, required_size(life.contract, span.start, tariff))
         return
-    large = large_basics(life, span, period.basics)
+    try:
+        large = large_basics(life, span, period.basics)
+    except Held as held:
+        if held.reason in _DOUBTED:
+            # A doubt keeps any price from being told, but not that demand is near the contract's size.
+            _check_near(scope, period, trips, required_size(life.contract, span.start, tariff))
+        raise
     if large or not ratchets(life, span, tariff):
         contract_kw = max(basic.kw for basic in large or period.basics.values())
         _check_near(scope, period, trips, contract_kw)

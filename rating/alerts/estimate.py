@@ -13,6 +13,8 @@ from rating.billing.bills import tariff_of, tariffs_of
 from rating.billing.high_voltage import Basics, basics_by_day, price_high_voltage
 from rating.billing.low_voltage import price_low_voltage
 from rating.billing.outages import lost_supply
+from rating.checks.doubt import Doubt
+from rating.checks.prices import impossible_listed_price
 from rating.contracts.conditions import required_size
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span, days_between, months_on
@@ -26,6 +28,7 @@ from rating.usage.band_shares import Energy, Weights, share_out, weigh_days, wei
 from rating.usage.demand import Demand, earlier_peak_kw, kw_of, power_factor_of, ratchets, rules_of, sides_of
 from rating.usage.meter_days import DAYTIME, NO_VALUES, MeterDay
 from rating.usage.metered_site import Ledger
+from rating.usage.overload import least_limit_kw, limit_kw
 
 OPENINGS_KEPT = 20_000
 
@@ -82,6 +85,7 @@ class Estimator:
 
     def yen(self, wh: int) -> int:
         """The bill for this much energy, used in the pattern seen so far."""
+        self._require_believable()
         if wh > 1 or self.is_high_voltage or self.life.supply_changes:
             return self._yen(wh)
         # Every period starts like this, and most contracts are alike.
@@ -93,6 +97,35 @@ class Estimator:
                 known.clear()
             known[key] = self._yen(wh)
         return known[key]
+
+    @cached_property
+    def _is_overloaded(self) -> bool:
+        """Whether a half hour of either quality is impossible, here or in an open period that feeds the ratchet."""
+        spans = [self.span]
+        if self.is_high_voltage and (before := self._open_period_before):
+            spans.append(before)
+        return any(self._has_impossible_peak(span) for span in spans)
+
+    def _has_impossible_peak(self, span: Span) -> bool:
+        peak_wh = self.metering.scan(span).peak_wh
+        limit = limit_kw(self.life, self.ledger.book, span) if peak_wh > 500 * least_limit_kw(self.life) else None
+        return limit is not None and peak_wh > 500 * limit and not self.metering.acceptance(span)
+
+    @cached_property
+    def _open_period_before(self) -> Span | None:
+        before = self.life.span(months_on(self.span.bill_month, -1))
+        return before if before and not self.metering.is_closed(before) else None
+
+    def _require_believable(self) -> None:
+        if self._is_overloaded:
+            raise Held("impossible_usage", "A half hour is more than the contract can draw.", "Correct that value.")
+        if self._price_doubt:
+            raise Held("impossible_price", self._price_doubt.finding, "Correct that price.")
+
+    @cached_property
+    def _price_doubt(self) -> Doubt | None:
+        is_off = "impossible_price" in self.ledger.book.limits(self.tariff.prices.plan).off
+        return None if is_off else impossible_listed_price(self.ledger.book, self.tariff)
 
     def _yen(self, wh: int) -> int:
         book, life, span = self._book, self.life, self.span
@@ -132,6 +165,7 @@ class Estimator:
 
     @cached_property
     def demand(self) -> Demand:
+        self._require_believable()
         peak, sides = kw_of(self.scan.peak_wh), sides_of(self.life, self.span, self.tariff)
         sides_kw = (self._peak_on(sides[0]), self._peak_on(sides[1])) if sides else None
         own = sides_kw[0] if sides_kw else peak
@@ -148,8 +182,7 @@ class Estimator:
     def carried_kw(self) -> int:
         """What the ratchet brings into this period, last month's provisional peak included."""
         carried = earlier_peak_kw(self.ledger.meterings, self.life, self.span, self.tariff)
-        before = self.life.span(months_on(self.span.bill_month, -1))
-        if before and not self.metering.is_closed(before):
+        if before := self._open_period_before:
             return max(carried, kw_of(self.metering.scan(before).peak_wh))
         return carried
 

@@ -15,8 +15,10 @@ from rating.results import Alert, Period
 from rating.timeline import first_slot, slot_at
 
 
-def watch_site(rating: Rating, earlier: Sequence[Period], raised: Sequence[Alert], moment: Moment) -> Outlook:
-    """`earlier` are the stored periods just before the rating's own, and `raised` the alerts of both."""
+def watch_site(
+    rating: Rating, earlier: Sequence[Period], raised: Sequence[Alert], moment: Moment, unrated: Sequence[Period] = ()
+) -> Outlook:
+    """`earlier` are the stored periods just before the rating's own, `unrated` the rest, and `raised` their alerts."""
     ledger, periods = rating.ledger, [*earlier, *rating.periods]
     lookout = Lookout(ledger.site, raised, moment)
     window = choose_window(ledger, periods, moment.now)
@@ -29,7 +31,7 @@ def watch_site(rating: Rating, earlier: Sequence[Period], raised: Sequence[Alert
     if window.life and window.span and window.end_slot > slot_at(moment.now - moment.policy.fresh):
         _check_period(lookout, Estimator(ledger, window.life, window.span), trips)
     supply.check_after_end(lookout, ledger, window, trips)
-    supply.check_overdue(lookout, periods, window)
+    supply.check_overdue(lookout, periods if supply.is_loading_history(lookout) else [*periods, *unrated], window)
     demand.check_history(lookout, ledger)
     silent_at = supply.check_silence(lookout, ledger)
     return Outlook(tuple(lookout.alerts), _watch(window, trips, silent_at, lookout.wake_at))

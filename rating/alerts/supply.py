@@ -18,6 +18,7 @@ from rating.usage.metered_site import Ledger
 OVERDUE_NEWS_FOR = timedelta(days=31)
 """A period that fell overdue longer ago than this is history. Its hold still shows it."""
 
+_HISTORY = timedelta(days=366)
 _SECOND = timedelta(seconds=1)
 _WITHOUT_SUPPLY = "use_without_supply", 0, "kWh"
 
@@ -54,6 +55,12 @@ def _alert_use(scope: Scope, days: Iterable[date], when_ja: str, when_en: str) -
     shown = figure(kwh) if kwh >= 1 else text(kwh)
     finding = Finding(kwh, f"{when_ja}に{shown} kWhの使用がありました。", f"{shown} kWh were used {when_en}.")
     return kwh > 0 and scope.alert(*_WITHOUT_SUPPLY, finding)
+
+
+def is_loading_history(lookout: Lookout) -> bool:
+    """Whether the meter's latest value is so old that the later ones are still to be loaded, rather than late."""
+    latest = last_slot(lookout.site.days)
+    return latest is not None and slot_start(latest) < lookout.moment.now - _HISTORY
 
 
 def check_overdue(lookout: Lookout, periods: Sequence[Period], window: Window) -> None:

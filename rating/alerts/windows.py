@@ -44,7 +44,8 @@ def choose_window(ledger: Ledger, periods: Sequence[Period], now: datetime) -> W
     # With nothing at all, the first value begins a hold for the missing contract.
     is_empty = latest is None and not ledger.site.facts
     return window._replace(
-        rate_confirmed=_confirmed_matter(ledger, periods, start),
+        # On days that no contract has, each confirmed value is use that nobody pays for.
+        rate_confirmed=bool(ledger.lives and not life) or _confirmed_matter(ledger, periods, start),
         rate_provisional=fills_gaps or is_empty,
     )
 

@@ -34,10 +34,14 @@ def impossible_price(book: PriceBook, life: Life, span: Span) -> Doubt | None:
     first = tariff_of(book, life, span.start)
     tariffs = dict.fromkeys(tariffs_of(book, life, span).values()) if first.terms.voltage == "high" else [first]
     for tariff in tariffs:
-        if doubt := _beyond_limits(book, tariff, _listed(tariff)):
+        if doubt := impossible_listed_price(book, tariff):
             return doubt
     rates = book.monthly_rates(first, area_of(life.contract.supply_point), span.bill_month)
     return _beyond_limits(book, first, _monthly(rates))
+
+
+def impossible_listed_price(book: PriceBook, tariff: Tariff) -> Doubt | None:
+    return _beyond_limits(book, tariff, _listed(tariff))
 
 
 def _listed(tariff: Tariff) -> Iterator[_Price]:

@@ -140,3 +140,29 @@ INSERT INTO contract_plans SELECT plan, supply_point, identity FROM facts, plans
 WHERE type = 'contract' AND NOT withdrawn;
 INSERT INTO plan_uses SELECT use, body ->> 'plan', identity FROM facts, uses_of(body) use
 WHERE type = 'price_list' AND NOT withdrawn;
+
+-- The nominal close of a period that had no value, read or agreement when it was last rated.
+ALTER TABLE periods ADD COLUMN awaited_since date;
+CREATE INDEX periods_awaited ON periods (awaited_since) WHERE awaited_since IS NOT NULL;
+DROP INDEX periods_by_month;
+CREATE INDEX periods_by_month ON periods (bill_month, state) INCLUDE (total_yen, kwh);
+CREATE INDEX holds_by_reason ON holds (reason);
+
+CREATE FUNCTION has_values(m meters, start date, "end" date) RETURNS boolean LANGUAGE sql STABLE AS $$
+    SELECT m.last_slot >= (start - date '1970-01-01') * 48 AND (
+        m.last_slot < ("end" - date '1970-01-01') * 48 OR EXISTS (
+            SELECT FROM generate_series((start - date '1970-01-01') / 32, ("end" - date '1970-01-02') / 32) AS b (block)
+            JOIN meter_days d ON d.block = b.block::smallint AND d.supply_point = m.supply_point
+            WHERE d.day >= start AND d.day < "end"
+        )
+    )
+$$;
+
+-- Most values are stored without a rating, so the meter has the last word on whether a period is still empty.
+CREATE VIEW period_data AS
+    SELECT p.*, p.awaited_since IS NOT NULL AND NOT coalesce((
+        SELECT m.last_slot >= (p.start - date '1970-01-01') * 48 AND has_values(m, p.start, p."end")
+        FROM meters m WHERE m.supply_point = p.supply_point
+    ), false) AS is_empty,
+    p.state = 'held' OR p.supply_point IN (SELECT supply_point FROM holds WHERE reason = 'rating_error') AS is_held
+    FROM periods p;

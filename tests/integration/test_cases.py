@@ -79,7 +79,10 @@ def key(charge):
 
 @pytest.mark.parametrize("name", [folder.name for folder in FOLDERS])
 def test_a_case_streamed_in_any_order_gives_its_charges_and_no_others(streamed, name):
-    case, standing, _ = streamed[name]
+    case, published, holds = streamed[name]
+    # A revision that left before the event that holds it stands meanwhile.
+    held = {(hold.contract_id, hold.kind, hold.bill_month, hold.reference) for hold in holds if hold.state == "held"}
+    standing = [one for one in published if (one.contract_id, one.kind, one.bill_month, one.reference) not in held]
     expected = {key(charge): charge for charge in case.expected}
     charges = {key(charge): charge for charge in msgspec.to_builtins(standing)}
 

@@ -101,7 +101,7 @@ async def test_bytes_that_cannot_be_read_are_a_finding_and_not_a_crash(service):
 
 
 async def test_a_lost_revision_is_reported_and_hides_no_other_difference(service):
-    correction = b.readings("2026-05-20", [12_250], supply_point=point(30), issued_at=b.LATER)
+    correction = b.readings("2026-05-20", [9_250], supply_point=point(30), issued_at=b.LATER)
     await service.send([b.low_prices(), contract(30), june(30)], [correction])
     async with (
         tampered(service, "meters", f"supply_point = '{point(30)}'", "UPDATE meters SET wh = wh + 1"),
@@ -124,7 +124,7 @@ async def tampered(service, table, rows, statement):
 
 @pytest.mark.parametrize("lost", ["revision = 2", "true"])
 async def test_a_bills_lost_last_revision_is_not_left_to_rerate_which_would_use_its_number_again(service, lost):
-    correction = b.readings("2026-05-20", [12_250], supply_point=point(40), issued_at=b.LATER)
+    correction = b.readings("2026-05-20", [9_250], supply_point=point(40), issued_at=b.LATER)
     await service.send([b.low_prices(), contract(40), june(40)], [correction])
     [last] = await service.charges(contract_id="C40")
     async with tampered(service, "charges", f"contract_id = 'C40' AND {lost}", "DELETE FROM charges"):

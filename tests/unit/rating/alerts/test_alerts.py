@@ -13,6 +13,8 @@ from tests.support import builders as b
 
 NOW = datetime.fromisoformat("2026-06-05T12:00+09:00")
 TODAY = "2026-06-05"
+ANY_USAGE = b.unchecked("impossible_usage")
+"""One half hour stands in for weeks of use in some tests."""
 
 
 def outlook(events, raised=(), now=NOW, caught_up=True):
@@ -44,13 +46,16 @@ def ratchet(**fields):
 def test_one_reading_that_passes_several_kwh_limits_reports_each_with_the_charge_so_far(quality):
     contract = b.low_contract(alerts={"kwh": ["50", "100", "100", "150"]})
     # 900 + 120 × 20 + 10 × 25 = 3,550, and a levy of 130 × 4.18 = 543.40.
-    assert said([contract, latest(130_000, quality=quality)], "usage_limit") == [(130, 50, 4093), (130, 100, 4093)]
+    assert said([ANY_USAGE, contract, latest(130_000, quality=quality)], "usage_limit") == [
+        (130, 50, 4093),
+        (130, 100, 4093),
+    ]
 
 
 def test_reaching_a_kwh_limit_exactly_does_not_pass_it():
     contract = b.low_contract(alerts={"kwh": ["50"]})
     assert said([contract, latest(50_000)], "usage_limit") == []
-    assert said([contract, latest(50_001)], "usage_limit") == [(Decimal("50.001"), 50, 2109)]
+    assert said([ANY_USAGE, contract, latest(50_001)], "usage_limit") == [(Decimal("50.001"), 50, 2109)]
 
 
 def test_a_limit_fires_again_in_the_next_period():
@@ -62,8 +67,32 @@ def test_a_limit_fires_again_in_the_next_period():
 
 
 def test_the_charge_so_far_passes_a_yen_limit():
-    assert said([b.low_contract(alerts={"yen": ["4092"]}), latest(130_000)], "cost_limit") == [(4093, 4092, 4093)]
-    assert said([b.low_contract(alerts={"yen": ["4093"]}), latest(130_000)], "cost_limit") == []
+    used = ANY_USAGE, latest(130_000)
+    assert said([b.low_contract(alerts={"yen": ["4092"]}), *used], "cost_limit") == [(4093, 4092, 4093)]
+    assert said([b.low_contract(alerts={"yen": ["4093"]}), *used], "cost_limit") == []
+
+
+@pytest.mark.parametrize("quality", ["provisional", "confirmed"])
+def test_an_impossible_half_hour_is_given_no_price(quality):
+    home = [b.low_contract(alerts={"kwh": ["50"], "yen": ["4000"]}), latest(130_000, quality=quality)]
+    assert [(a.kind, a.cost_yen) for a in outlook(home).alerts] == [("usage_limit", None)]
+    for contract in (b.high_contract(), ratchet()):
+        raised = outlook([contract, latest(9_999_000, quality=quality)]).alerts
+        assert [(a.kind, a.cost_yen) for a in raised] == [("demand_near_limit", None)]
+
+
+def test_last_months_impossible_provisional_peak_prices_no_new_peak():
+    may = b.readings("2026-05-31T10:00", [9_999_000], quality="provisional")
+    raised = outlook([ratchet(start="2026-05-01", alerts={"yen": ["1"]}), may, latest(150_000)]).alerts
+    assert [(a.kind, a.cost_yen) for a in raised] == [("demand_near_limit", None)]
+
+
+def test_a_mistyped_price_raises_no_alert_in_yen():
+    prices, contract = (
+        b.low_prices(plan="slip", tiers=[{"yen": "2980"}]),
+        b.low_contract(plan="slip", alerts={"yen": ["4000"]}),
+    )
+    assert said([prices, contract, latest(3_000)], "cost_limit") == []
 
 
 def test_the_charge_so_far_of_a_whole_period_is_its_bill():
@@ -76,7 +105,8 @@ def test_the_latest_known_fuel_adjustment_stands_in_until_the_months_own_is_out(
     prices = b.low_prices(plan="fuelled", fuel="published")
     april = b.event("fuel_unit_price", plan="fuelled", bill_month="2026-04", yen_per_kwh="2")
     contract = b.low_contract(plan="fuelled", alerts={"yen": ["4000"]})
-    assert said([prices, april, contract, latest(130_000)], "cost_limit") == [(4093 + 260, 4000, 4093 + 260)]
+    events = [ANY_USAGE, prices, april, contract, latest(130_000)]
+    assert said(events, "cost_limit") == [(4093 + 260, 4000, 4093 + 260)]
 
 
 def test_the_forecast_is_the_mean_so_far_over_the_whole_period():
