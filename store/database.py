@@ -1,17 +1,20 @@
 """Connections, named queries and advisory locks."""
 
+import asyncio
 import re
+import secrets
 from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager, suppress
 from enum import IntEnum
 from importlib import resources
-from typing import TYPE_CHECKING, Any
-from urllib.parse import urlsplit
+from typing import TYPE_CHECKING, Any, cast
 
 import asyncpg
 from msgspec import json
 
 from rating.errors import KenshinError
+from store.database_url import advice_on, for_asyncpg
+from store.worker_connection import WorkerConnection
 
 if TYPE_CHECKING:
     Db = asyncpg.Connection[asyncpg.Record] | asyncpg.pool.PoolConnectionProxy[asyncpg.Record]
@@ -19,6 +22,7 @@ else:
     Db = asyncpg.Connection
 
 CONNECT_SECONDS = 10
+_SECOND_CLIENT_SECONDS = 2
 
 # A worker only ever reaches rows by key. Left to its statistics, which lag behind a fast load, the planner would
 # sometimes scan a whole table for each batch.
@@ -34,6 +38,18 @@ class DatabaseUnavailable(KenshinError):
 
 class DatabaseUrlInvalid(KenshinError):
     pass
+
+
+class DatabaseUnsuitable(KenshinError):
+    """No outage, so trying again would not help."""
+
+
+class SessionsShared(DatabaseUnsuitable):
+    def __init__(self) -> None:
+        super().__init__(
+            "KENSHIN_DATABASE_URL leads to a pooler in transaction mode, which loses each session's settings: "
+            "use session mode, or connect directly."
+        )
 
 
 class Lock(IntEnum):
@@ -65,15 +81,33 @@ def array_text(column: Sequence[Any]) -> str:
 
 
 @asynccontextmanager
-async def connect(url: str, timeout_seconds: float | None = None, *, by_key: bool = False) -> AsyncIterator[Db]:
-    db = await _open(url, timeout_seconds)
+async def connect(
+    url: str, timeout_seconds: float | None = None, *, by_key: bool = False, for_worker: bool = False
+) -> AsyncIterator[Db]:
+    db = await _open(url, timeout_seconds, WorkerConnection if for_worker else asyncpg.Connection)
+    pings = None
     try:
-        await db.execute(session_settings(timeout_seconds) + (_BY_KEY if by_key else ""), timeout=CONNECT_SECONDS)
+        await _prepare(db, url, session_settings(timeout_seconds) + (_BY_KEY if by_key else ""))
+        if for_worker:
+            pings = asyncio.create_task(cast(WorkerConnection, db).keep_alive())
         yield db
     finally:
+        if pings:
+            pings.cancel()
         with suppress(Exception):
             await db.close(timeout=1)
         db.terminate()
+
+
+async def _prepare(db: "asyncpg.Connection[asyncpg.Record]", url: str, settings: str) -> None:
+    seconds = for_asyncpg(url)[1] or CONNECT_SECONDS
+    try:
+        async with asyncio.timeout(seconds + _SECOND_CLIENT_SECONDS):
+            await _require_own_session(db, url)
+            await db.execute(settings)
+    except TimeoutError:
+        why = "it let us in, then gave no answer; if this is a pooler, its pool may be full"
+        raise DatabaseUnavailable(f"Cannot connect to PostgreSQL: {why}.") from None
 
 
 def session_settings(timeout_seconds: float | None) -> str:
@@ -81,17 +115,20 @@ def session_settings(timeout_seconds: float | None) -> str:
     milliseconds = round((timeout_seconds or 0) * 1000)
     return (
         f"SET statement_timeout = {milliseconds}; SET idle_in_transaction_session_timeout = {milliseconds // 2};"
-        f"SET tcp_user_timeout = {milliseconds // 2}; SET jit = off;"
+        f"SET tcp_user_timeout = {milliseconds // 2}; SET idle_session_timeout = 0; SET jit = off;"
         "SET default_transaction_isolation = 'read committed';"
     )
 
 
-async def _open(url: str, timeout_seconds: float | None) -> "asyncpg.Connection[asyncpg.Record]":
+async def _open(
+    url: str, timeout_seconds: float | None, kind: "type[asyncpg.Connection[asyncpg.Record]]" = asyncpg.Connection
+) -> "asyncpg.Connection[asyncpg.Record]":
     try:
-        _check(url)
+        url, connect_seconds = for_asyncpg(url)
         return await asyncpg.connect(
             url,
-            timeout=CONNECT_SECONDS,
+            connection_class=kind,
+            timeout=connect_seconds or CONNECT_SECONDS,
             command_timeout=timeout_seconds and timeout_seconds + 5,
             server_settings={"application_name": "kenshin"},
         )
@@ -101,27 +138,38 @@ async def _open(url: str, timeout_seconds: float | None) -> "asyncpg.Connection[
     except (ValueError, IndexError, OverflowError) as error:
         if isinstance(error, OSError):  # a certificate that does not verify is both
             raise DatabaseUnavailable(f"Cannot connect to PostgreSQL: {error}.") from None
-        raise DatabaseUrlInvalid(f"KENSHIN_DATABASE_URL is not valid: {_url_advice(error)}.") from None
+        raise DatabaseUrlInvalid(f"KENSHIN_DATABASE_URL is not valid: {advice_on(error)}.") from None
     except (OSError, asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError) as error:
         raise DatabaseUnavailable(f"Cannot connect to PostgreSQL: {str(error) or 'no answer'}.") from None
 
 
-def _check(url: str) -> None:
-    """An unescaped @ / ? or # would make part of a password the host or the database, which errors quote."""
-    parts = urlsplit(url)
-    if "#" in url or not url.count("@") == parts.netloc.count("@") <= 1:
-        raise ValueError
-    if any(int(port) > 65535 for port in re.findall(r":([0-9]+)(?:,|$)", parts.netloc.rpartition("@")[2])):
-        raise ValueError
+async def _require_own_session(db: "asyncpg.Connection[asyncpg.Record]", url: str) -> None:
+    """Only in simple queries, since a prepared statement left in a shared session would trip its next user."""
+    if await _holds(db, f"pg_backend_pid() = {db.get_server_pid()}"):
+        return  # a pooler makes up the process id that it tells its clients
+    mark = secrets.token_hex(8)
+    is_marked = f"current_setting('kenshin.session', true) = '{mark}'"
+    await db.execute(f"SET kenshin.session = '{mark}'")
+    # In session mode a second client may find no room, which shows that the first has kept its session.
+    with suppress(TimeoutError, DatabaseUnavailable):
+        async with asyncio.timeout(_SECOND_CLIENT_SECONDS):
+            other = await _open(url, None)
+            try:
+                if await _holds(other, is_marked):
+                    raise SessionsShared
+                await other.execute("BEGIN")  # keeps one session, so that the first client is offered another
+                is_kept = await _holds(db, is_marked)
+                await other.execute("ROLLBACK")
+            except (asyncpg.PostgresError, asyncpg.InterfaceError):
+                is_kept = await _holds(db, is_marked)  # the second was refused, for want of room or of transactions
+            finally:
+                other.terminate()
+        if not is_kept:
+            raise SessionsShared
 
 
-def _url_advice(error: Exception) -> str:
-    """Never the library's own message, which may quote part of the password."""
-    if "root certificate" in str(error):
-        return "its sslmode needs sslrootcert=FILE, the certificate of the server's authority"
-    if "`sslmode`" in str(error):
-        return "sslmode must be disable, allow, prefer, require, verify-ca or verify-full"
-    return "write it as postgresql://user:password@host:port/database, with special characters percent-encoded"
+async def _holds(db: Db, condition: str) -> bool:
+    return await db.execute(f"SELECT WHERE {condition}") == "SELECT 1"
 
 
 async def lock(db: Db, which: Lock) -> None:

@@ -3,7 +3,7 @@
 from importlib import resources
 
 from rating.errors import KenshinError
-from store.database import Db, Lock, lock, named_queries
+from store.database import DatabaseUnsuitable, Db, Lock, lock, named_queries
 
 SQL = named_queries("migrate")
 
@@ -37,6 +37,7 @@ async def require_current(db: Db) -> None:
 
 async def migrate(db: Db) -> list[int]:
     """Apply what is missing in one transaction, and return its numbers."""
+    _require_utf8(db)
     if await version(db) == max(migrations()):
         return []  # without DDL, so that a worker's role needs no right to it
     async with db.transaction():
@@ -49,3 +50,12 @@ async def migrate(db: Db) -> list[int]:
             await db.execute(script, timeout=LONGEST_SECONDS)
             await db.execute(SQL["record"], number)
     return list(missing)
+
+
+def _require_utf8(db: Db) -> None:
+    """Any other lacks characters that names and notes have, such as 𠮷."""
+    if (encoding := db.get_settings().server_encoding) != "UTF8":
+        raise DatabaseUnsuitable(
+            f"The database's encoding is {encoding}, and Kenshin needs UTF8: "
+            "make one with `createdb --encoding=UTF8 --template=template0`, and restore any backup into it."
+        )

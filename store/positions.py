@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Literal
+from weakref import WeakSet
 
 from msgspec import Struct
 
 from rating.errors import KenshinError
-from store.database import Db, Lock, columns, lock, named_queries
+from store.database import Db, Lock, SessionsShared, columns, lock, named_queries
 
 SQL = named_queries("positions")
 
@@ -16,6 +17,8 @@ Partition = tuple[str, int]
 
 Offsets = Mapping[Partition, int]
 GapReason = Literal["retention", "truncated", "unreadable"]
+
+_pinned: WeakSet[Db] = WeakSet()
 
 
 class DatabaseReplaced(KenshinError):
@@ -80,11 +83,15 @@ async def pin(*connections: Db) -> None:
     """Note in each session which tables it has found, for `require_pinned`."""
     for db in connections:
         await db.execute(SQL["pin"])
+        _pinned.add(db)
 
 
 async def require_pinned(db: Db) -> None:
     """`pg_restore --clean` puts older tables under a connection without breaking it. Call this in a transaction."""
-    if await db.fetchval(SQL["is_replaced"]):
+    is_replaced = await db.fetchval(SQL["is_replaced"])
+    if is_replaced is None and db in _pinned:
+        raise SessionsShared
+    if is_replaced:
         raise DatabaseReplaced("The database was restored while this worker was running.")
 
 

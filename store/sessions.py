@@ -8,5 +8,7 @@ SQL = named_queries("sessions")
 
 
 async def end_frozen(db: Db, patience: timedelta) -> list[int]:
-    """End Kenshin's sessions under this role that hold locks and have waited that long for their client."""
-    return [pid for pid, is_ended in await db.fetch(SQL["end_frozen"], patience) if is_ended]
+    """End Kenshin's sessions under this login that hold locks and have waited that long for their client."""
+    async with db.transaction():
+        await db.execute(SQL["as_login"])
+        return [pid for pid, is_ended in await db.fetch(SQL["end_frozen"], patience) if is_ended]

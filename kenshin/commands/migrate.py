@@ -4,6 +4,7 @@ import asyncpg
 
 from kenshin.clients import kafka
 from kenshin.clients.postgres import connected_unchecked
+from kenshin.clients.registry import codec_for
 from kenshin.clients.topic_setup import binding_of, ensure_topics
 from kenshin.logs import quieten_libraries
 from kenshin.settings import Settings
@@ -26,7 +27,10 @@ async def _migrate(settings: Settings) -> None:
         try:
             applied = await migrate.migrate(db)
         except asyncpg.PostgresError as error:
-            raise KenshinError(f"The migration failed and changed nothing: {error.args[0]}.") from None
+            # On Azure the schema is not the database owner's.
+            is_schema = "permission denied for schema public" in error.args[0]
+            cure = "; the owner needs GRANT CREATE ON SCHEMA public" * is_schema
+            raise KenshinError(f"The migration failed and changed nothing: {error.args[0]}{cure}.") from None
         if applied:  # afterwards, since the trail may not have been there before
             async with recorded(settings) as recorder:
                 recorder.outcome.results["applied"] = applied
@@ -36,3 +40,14 @@ async def _migrate(settings: Settings) -> None:
                 await binding.require(db, await binding_of(admin, settings))
                 await ensure_topics(admin, settings)
             print("The topics are all there.")
+    if settings.schema_registry_url:
+        await _register_outputs(settings)
+
+
+async def _register_outputs(settings: Settings) -> None:
+    codec = codec_for(settings, {})
+    try:
+        await codec.register_outputs(settings.topic_prefix)
+    finally:
+        await codec.close()
+    print("The registry has the schemas that Kenshin publishes.")

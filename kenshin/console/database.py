@@ -15,6 +15,7 @@ from rating.errors import KenshinError
 from schemas.reference import load_reference
 from store import browsing, database, migrate
 from store.database import DatabaseUnavailable, Db
+from store.database_url import for_asyncpg
 
 log = structlog.get_logger()
 
@@ -38,13 +39,14 @@ class Database:
         with suppress(DatabaseUnavailable, TimeoutError):
             async with asyncio.timeout(1), database.connect(self._url):
                 pass
+        url, connect_seconds = for_asyncpg(self._url)
         self._pool = await asyncpg.create_pool(
-            self._url,
+            url,
             min_size=0,
             max_size=CONNECTIONS,
             init=self._prepare,
             reset=_keep_settings,
-            timeout=CONNECT_SECONDS,
+            timeout=connect_seconds or CONNECT_SECONDS,
             command_timeout=self._timeout + 1,
             server_settings={"application_name": "kenshin console"},
         )

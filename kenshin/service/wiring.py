@@ -17,6 +17,7 @@ from consumers.rater import Rater
 from consumers.recovery import Recovery
 from consumers.standstill import Standstill
 from kenshin.clients import kafka
+from kenshin.clients.registry import codec_for
 from kenshin.clients.topic_setup import binding_of, ensure_topics
 from kenshin.service import watchdog
 from kenshin.service.health import Health
@@ -27,7 +28,6 @@ from rating.corrections.first_day_reached import EVERY_DAY
 from rating.errors import KenshinError
 from rating.results import Cause
 from rating.tariffs.price_book import Reference
-from schemas.codec import Codec
 from store import binding, database, migrate, positions, sweeps
 from store.database import Db
 
@@ -42,7 +42,7 @@ CANCEL_SECONDS = 1
 async def work(settings: Settings, reference: Reference, health: Health, stop: asyncio.Event) -> None:
     url, timeout = settings.required("database_url"), settings.database_timeout_seconds
     # The watchdog comes first, since starting up takes locks too.
-    async with database.connect(url, timeout) as db, asyncio.TaskGroup() as tasks:
+    async with database.connect(url, timeout, for_worker=True) as db, asyncio.TaskGroup() as tasks:
         tasks.create_task(_never_quietly(watchdog.watch(db, timeout, stop), stop))
         tasks.create_task(_never_quietly(_serve(settings, reference, health, stop), stop))
 
@@ -53,14 +53,15 @@ async def _serve(settings: Settings, reference: Reference, health: Health, stop:
 
         async def connect(by_key: bool = True) -> Db:
             url, timeout = settings.required("database_url"), settings.database_timeout_seconds
-            return await opened(database.connect(url, timeout, by_key=by_key))
+            return await opened(database.connect(url, timeout, by_key=by_key, for_worker=True))
 
         # The one that checks the database comes last, so that no other can belong to a later, unchecked server.
-        relay_db, feed_db, ingest_db, *rater_dbs = others = [await connect() for _ in range(3 + RATERS)]
+        relay_db, ingest_db, *rater_dbs = others = [await connect() for _ in range(2 + RATERS)]
         db, admin = await connect(by_key=False), await opened(kafka.admin_client(settings))
-        codec = Codec(reference.terms, settings.schema_registry_url)
+        codec = codec_for(settings, reference.terms)
         stack.push_async_callback(codec.close)
         await _set_up(db, admin, settings)
+        await codec.register_outputs(settings.topic_prefix)
         logs = await opened(kafka.log_reader(settings, admin))
         await positions.pin(*others, db)
         recovery = Recovery(db, logs, codec)
@@ -70,7 +71,7 @@ async def _serve(settings: Settings, reference: Reference, health: Health, stop:
         policy, prices = settings.alert_policy, Prices(reference)
         relay = Relay(relay_db, await opened(kafka.sender(settings, codec)))
         raters = [Rater(rater_db, prices, policy, relay.wake) for rater_db in rater_dbs]
-        feed = Feed(await opened(kafka.consumer(settings, settings.group_id)), feed_db, logs.prefix)
+        feed = Feed(await opened(kafka.consumer(settings, settings.group_id)), db, logs.prefix)
         ingest = Ingest(feed, codec, ingest_db, settings.batch_size, wakes=[relay.wake, *(r.wake for r in raters)])
         clock = Clock(db, policy, timedelta(seconds=settings.clock_check_seconds))
         # Longer than a batch may wait for the database, a rebalance and Kafka, so that their own errors come first.

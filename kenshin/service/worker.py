@@ -16,6 +16,7 @@ from aiokafka.errors import KafkaError
 from consumers import metrics
 from kenshin.clients import kafka
 from kenshin.clients.kafka_errors import explain
+from kenshin.clients.registry import registry_for
 from kenshin.logs import redactor
 from kenshin.service import wiring
 from kenshin.service.health import Health
@@ -23,7 +24,7 @@ from kenshin.settings import Settings
 from rating.errors import KenshinError
 from schemas.reference import load_reference
 from store.binding import OtherTopics
-from store.database import DatabaseUrlInvalid
+from store.database import DatabaseUnsuitable, DatabaseUrlInvalid
 from store.migrate import DatabaseTooNew
 
 log = structlog.get_logger()
@@ -37,6 +38,7 @@ class Worker:
     def __init__(self, settings: Settings) -> None:
         settings.required("database_url")
         kafka.client_options(settings)  # a mistake in the settings is no outage: refuse it now
+        registry_for(settings)
         self.health = Health()
         self.stopping = threading.Event()
         self.failure: KenshinError | None = None
@@ -53,7 +55,7 @@ class Worker:
             try:
                 # A loop for each attempt, so that no task of a half-closed client outlives it.
                 uvloop.run(self._attempt())
-            except (DatabaseTooNew, DatabaseUrlInvalid, OtherTopics):
+            except (DatabaseTooNew, DatabaseUnsuitable, DatabaseUrlInvalid, OtherTopics):
                 raise
             except Exception as error:
                 delay = FIRST_DELAY_SECONDS if monotonic() - started > 60 else min(delay * 2, LONGEST_DELAY_SECONDS)

@@ -13,6 +13,7 @@ from consumers.kafka import REQUEST_SECONDS
 from kenshin.clients import kafka
 from kenshin.clients.kafka_errors import explain
 from kenshin.clients.postgres import connected_unchecked
+from kenshin.clients.registry import codec_for
 from kenshin.clients.topic_setup import binding_of, ensure_topics
 from kenshin.logs import quieten_libraries
 from kenshin.settings import Settings
@@ -130,7 +131,7 @@ async def publisher(settings: Settings, db: Db | None = None) -> AsyncIterator[P
             if db:
                 await binding.require(db, topics)
             await ensure_topics(admin, settings, INPUTS)
-        codec = Codec({}, settings.schema_registry_url)
+        codec = codec_for(settings, {})
         stack.push_async_callback(codec.close)
         producer = await stack.enter_async_context(kafka.producer(settings))
         yield Publisher(settings, producer, codec, topics, await stack.enter_async_context(recorded(settings)))

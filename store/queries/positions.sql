@@ -18,8 +18,9 @@ ON CONFLICT (topic, partition) DO UPDATE SET next_offset = excluded.next_offset 
 SELECT set_config('kenshin.positions', 'positions'::regclass::oid::text, false);
 
 -- name: is_replaced
--- Reading the table keeps it from being dropped until the transaction ends.
-SELECT 'positions'::regclass::oid::text <> current_setting('kenshin.positions', true), EXISTS (SELECT FROM positions);
+-- Reading the table keeps it from being dropped until the transaction ends. NULL if the session has no pin.
+SELECT 'positions'::regclass::oid::text <> nullif(current_setting('kenshin.positions', true), ''),
+    EXISTS (SELECT FROM positions);
 
 -- name: await_catch_up
 INSERT INTO positions AS p (topic, partition, catch_up_to, next_offset)

@@ -104,7 +104,8 @@ async def test_another_program_and_another_database_are_left_alone(settings, ser
 
 
 async def test_a_role_that_may_not_end_sessions_is_told_so_and_works_on(db):
-    await db.execute("REVOKE EXECUTE ON FUNCTION pg_terminate_backend FROM PUBLIC; SET ROLE pg_read_all_data")
+    await db.execute("REVOKE EXECUTE ON FUNCTION pg_terminate_backend FROM PUBLIC")
+    await db.execute("SET SESSION AUTHORIZATION pg_read_all_data")
     with pytest.raises(asyncpg.InsufficientPrivilegeError):
         await sessions.end_frozen(db, AT_ONCE)
     with capture_logs() as logged:

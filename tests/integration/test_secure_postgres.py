@@ -79,6 +79,21 @@ async def test_each_mistake_in_connecting_is_named(tls, monkeypatch, tmp_path):
         assert urlsplit(mistaken).password not in str(raised.value)
 
 
+@pytest.mark.parametrize(
+    "parameters",
+    ["sslrootcert=system", "sslmode=verify-full&sslrootcert=system", "sslmode=require&channel_binding=require"],
+)
+async def test_the_systems_authorities_vouch_for_the_server_where_the_url_asks(tls, monkeypatch, parameters):
+    url, folder = tls
+    monkeypatch.setenv("SSL_CERT_FILE", str(folder / "ca.pem"))
+    assert await execute(f"{url}?{parameters}", "SELECT 1") == "SELECT 1"
+    with pytest.raises(KenshinError, match="Hostname mismatch"):
+        await execute(f"{url}?{parameters}".replace("127.0.0.1", "localhost"), "SELECT 1")
+    monkeypatch.setenv("SSL_CERT_FILE", str(folder / "other-ca.pem"))
+    with pytest.raises(KenshinError, match="certificate verify failed"):
+        await execute(f"{url}?{parameters}", "SELECT 1")
+
+
 def test_a_refused_password_is_in_no_log_line_and_not_in_readyz(settings, tmp_path):
     wrong = structs.replace(settings, database_url=as_role(settings.database_url, "nobody"), log_level="debug")
     with worker_process(wrong, tmp_path / "log") as process:
