@@ -17,13 +17,13 @@ from rating.hold_reasons import Held
 from rating.results import Charge, charge_id
 from rating.tariffs.price_book import PriceBook
 from rating.tariffs.tariff import Tariff, name_of
-from rating.usage.band_shares import Energy, energy_of, tariffs_by_day
-from rating.usage.demand import demand_of
+from rating.usage.band_shares import Energy, energy_of, lists_on_the_day, tariffs_by_day, with_half_hours
+from rating.usage.demand import demand_of, earlier_peak_kw, max_demand_kw, size_by_demand
 from rating.usage.metering import Metering, Usage
 
 
 class Bill(NamedTuple):
-    """The last two are for high voltage: `last_basic` is that of the bill's last day."""
+    """`max_demand_kw` is there if the bill rests on it. `last_basic` is that of a high-voltage bill's last day."""
 
     charge: Charge
     interest_base_yen: int
@@ -56,12 +56,26 @@ def rate_bill(meterings: Mapping[str, Metering], life: Life, span: Span) -> Bill
     tariff = tariff_of(metering.book, life, span.start)
     if tariff.terms.voltage == "high":
         return _high_voltage_bill(meterings, life, span, usage, tariff)
-    if tariff.prices.bands:
-        energy = energy_of(metering, span, usage, tariffs_by_day(metering.book, life, span))
+    return _low_voltage_bill(meterings, life, span, usage, tariff)
+
+
+def _low_voltage_bill(meterings: Mapping[str, Metering], life: Life, span: Span, usage: Usage, first: Tariff) -> Bill:
+    metering = meterings[life.contract_id]
+    book, tariffs, peak, size = metering.book, None, None, None
+    if later := lists_on_the_day(book, life, span, first).values():
+        tariffs = tariffs_of(book, life, span)
+        for tariff in later:
+            check_same_tax_basis(first, tariff)
+    if tariffs or first.prices.bands:
+        energy = energy_of(metering, span, usage, tariffs or tariffs_by_day(book, life, span))
     else:
         energy = Energy(usage.kwh, bool(usage.wh))
-    priced = price_low_voltage(metering.book, life, span, tariff, energy)
-    return Bill(_charge(life, span, tariff, usage, priced), priced.interest_base_yen)
+    energy = with_half_hours(energy, metering, span, usage, first)
+    if first.is_by_demand or any(tariff.is_by_demand for tariff in later):
+        peak = max_demand_kw(metering, span)
+        size = size_by_demand(peak, earlier_peak_kw(meterings, life, span, first))
+    priced = price_low_voltage(book, life, span, first, energy, tariffs, size)
+    return Bill(_charge(life, span, first, usage, priced), priced.interest_base_yen, peak)
 
 
 def _high_voltage_bill(meterings: Mapping[str, Metering], life: Life, span: Span, usage: Usage, first: Tariff) -> Bill:
@@ -72,6 +86,7 @@ def _high_voltage_bill(meterings: Mapping[str, Metering], life: Life, span: Span
     demand = demand_of(meterings, life, span, first, usage)
     basics = basics_by_day(life, tariffs, demand.ratchet_kw)
     energy, lost = energy_of(metering, span, usage, tariffs), lost_supply(metering, span, basics)
+    energy = with_half_hours(energy, metering, span, usage, first)
     priced = price_high_voltage(metering.book, life, span, basics, energy, demand, lost)
     charge = _charge(life, span, first, usage, priced)
     return Bill(charge, priced.interest_base_yen, demand.max_kw, basics[span.last_day])
@@ -86,7 +101,7 @@ def _check_voltage(life: Life, tariff: Tariff) -> None:
             f"The contract began at {life.terms.voltage} voltage, and the {name_of(tariff.prices)} is for the other.",
             f"End contract {life.contract_id}, and send a new contract for the new voltage.",
         )
-    check_terms_fit(life.contract, tariff.terms)
+    check_terms_fit(life.contract, tariff.terms, life.is_by_demand)
 
 
 def check_same_tax_basis(first: Tariff, later: Tariff) -> None:

@@ -1,14 +1,16 @@
-"""A high-voltage bill from its usage figures."""
+"""A high-voltage bill's basic and energy charges, and what outages and excess demand do to them."""
 
 from collections.abc import Iterator, Mapping
 from datetime import date
 from fractions import Fraction
 from itertools import groupby
 
+from rating.billing.draft import Draft, KwDays
 from rating.billing.lines import Detail, Factor, Item, item, percent, ratio, sum_of, times
 from rating.billing.monthly_basic import MonthlyBasic, monthly_basic
 from rating.billing.outages import Lost
-from rating.billing.totals import Priced, Volume, adjustments, finish_bill
+from rating.billing.parts import complete
+from rating.billing.totals import Priced, Volume
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span
 from rating.exact import text
@@ -28,15 +30,35 @@ def basics_by_day(life: Life, tariffs: Mapping[date, Tariff], ratchet_kw: int | 
 def price_high_voltage(
     book: PriceBook, life: Life, span: Span, basics: Basics, energy: Energy, demand: Demand, lost: Lost | None = None
 ) -> Priced:
-    tariff = basics[span.start].tariff
-    rates = book.monthly_rates(tariff, area_of(life.contract.supply_point), span.bill_month)
+    tariff, area = basics[span.start].tariff, area_of(life.contract.supply_point)
+    rates = book.monthly_rates(tariff, area, span.bill_month)
     factor = percent(100 + rules_of(tariff).base_power_factor - demand.power_factor)
-    items = [*basic_items(life, span, basics, demand.power_factor), *_energy(energy, basics[span.start].uplift)]
-    if lost:
-        items.append(_outage_discount(life, span, basics, factor, lost))
-    items += excess_items(life, span, basics, factor, demand.large_days_kw)
-    items += adjustments(tariff.terms, rates, Volume(energy.kwh))
-    return finish_bill(tariff, items, rates.levy, Volume(energy.kwh), life.on(span.start).paper_invoice)
+    basic = basic_items(life, span, basics, demand.power_factor)
+    energy_items = list(_energy(energy, basics[span.start].uplift))
+    outage = [_outage_discount(life, span, basics, factor, lost)] if lost else []
+    draft = Draft(
+        book=book,
+        area=area,
+        span=span,
+        tariff=tariff,
+        conditions=life.on(span.start),
+        rates=rates,
+        part=ratio(span.days, span.metering_days),
+        energy=energy,
+        volume=Volume(energy.kwh),
+        kw_days=lambda: _kw_days(basics),
+        power_factor=factor,
+        basic=basic,
+        energy_items=energy_items,
+        items=[*basic, *energy_items, *outage, *excess_items(life, span, basics, factor, demand.large_days_kw)],
+    )
+    return complete(draft)
+
+
+def _kw_days(basics: Basics) -> Iterator[KwDays]:
+    for kw, group in groupby(basics, lambda day: basics[day].kw):
+        days = list(group)
+        yield kw, len(days), None if len(days) == len(basics) else _dates(days[0], days[-1])
 
 
 def basic_items(life: Life, span: Span, basics: Basics, power_factor: int) -> list[Item]:

@@ -6,6 +6,7 @@ from fractions import Fraction
 from math import lcm
 from typing import NamedTuple
 
+from rating.events import PriceList
 from rating.exact import Exact, divide_cut, divide_rounded, fixed, text
 from rating.results import Line
 from rating.tariffs.terms import Terms
@@ -51,6 +52,14 @@ class Factor(NamedTuple):
     clause: str | None = None
 
 
+class Wording(NamedTuple):
+    """The labels and the clause of a line that a price list names, and the terms do not."""
+
+    japanese: str
+    english: str
+    clause: str
+
+
 class Item(NamedTuple):
     """The exact yen are a pair of integers, since making a `Fraction` for each line would double a bill's cost."""
 
@@ -58,6 +67,15 @@ class Item(NamedTuple):
     sen: int
     numerator: int
     denominator: int
+
+
+def own_wording(prices: PriceList, name: str, name_en: str | None = None, clause: str | None = None) -> Wording:
+    return Wording(name, name_en or name, clause or f"The price list {prices.plan} of {prices.effective}")
+
+
+def joined(*details: Detail | None) -> Detail | None:
+    given = [one for one in details if one]
+    return ("、".join([one[0] for one in given]), ", ".join([one[1] for one in given])) if given else None
 
 
 def times(value: Exact, clause: str | None = None) -> Factor:
@@ -84,13 +102,14 @@ def item(
     detail: Detail | None = None,
     working: str | None = None,
     whole_yen: bool = False,
+    wording: Wording | None = None,
 ) -> Item:
     """Unit price × quantity × factors. `working` is written in place of the quantity; `whole_yen` cuts the result."""
     (price_top, price_bottom), (top, bottom) = unit_price.as_integer_ratio(), quantity.as_integer_ratio()
     numerator, denominator = price_top * top, price_bottom * bottom
     price, count = text(unit_price), text(quantity, 2 if unit == "yen" else 3)
     arithmetic = f"{price} × {working or count}"
-    clause = terms.clauses[code]
+    labels, clause = (wording[:2], wording.clause) if wording else (LABELS[code], terms.clauses[code])
     for factor in factors:
         if factor:
             numerator, denominator = numerator * factor.numerator, denominator * factor.denominator
@@ -99,14 +118,14 @@ def item(
     if whole_yen:
         numerator, denominator, arithmetic = divide_cut(numerator, denominator), 1, f"⌊{arithmetic}⌋"
     sen = divide_rounded(100 * numerator, denominator)
-    return Item(_line(clause, code, detail, count, unit, price, sen, arithmetic), sen, numerator, denominator)
+    return Item(_line(clause, code, labels, detail, count, unit, price, sen, arithmetic), sen, numerator, denominator)
 
 
 def lump_sum(terms: Terms, code: str, yen: Exact, arithmetic: str | None = None) -> Item:
     numerator, denominator = yen.as_integer_ratio()
     sen, price = divide_rounded(100 * numerator, denominator), text(yen, 2)
     return Item(
-        _line(terms.clauses[code], code, None, "1", "item", price, sen, arithmetic or price),
+        _line(terms.clauses[code], code, LABELS[code], None, "1", "item", price, sen, arithmetic or price),
         sen,
         numerator,
         denominator,
@@ -131,9 +150,17 @@ def lines_of(items: Iterable[Item]) -> tuple[Line, ...]:
 
 
 def _line(
-    clause: str, code: str, detail: Detail | None, quantity: str, unit: str, price: str, sen: int, arithmetic: str
+    clause: str,
+    code: str,
+    labels: Detail,
+    detail: Detail | None,
+    quantity: str,
+    unit: str,
+    price: str,
+    sen: int,
+    arithmetic: str,
 ) -> Line:
-    japanese, english = LABELS[code]
+    japanese, english = labels
     return Line(
         code=code,
         label_ja=f"{japanese}（{detail[0]}）" if detail else japanese,

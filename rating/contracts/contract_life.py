@@ -20,6 +20,7 @@ class Life:
     """`terms` are those at the start. `held` stops everything; `rejected` means that it never supplies.
 
     `renews` has the earlier contracts in its chain of `continues`, the latest first, as far as they are known.
+    `is_by_demand` says that some price list of its plans takes the size from demand, at low voltage.
     """
 
     contract: Contract
@@ -32,6 +33,7 @@ class Life:
     end_reason: EndReason | None = None
     notified_on: date | None = None
     supply_changes: Sequence[SupplyChange] = ()
+    is_by_demand: bool = False
     renews: Sequence["Life"] = ()
     stated_start: date = field(init=False)
     """The start by the contract itself, before any switching result moves it."""

@@ -74,7 +74,7 @@ def _dated(facts: SiteFacts, book: PriceBook) -> Lives:
     return Lives(lives, [result for result, owner in ins + outs if owner is None])
 
 
-def check_terms_fit(contract: Contract, terms: Terms) -> None:
+def check_terms_fit(contract: Contract, terms: Terms, is_by_demand: bool = False) -> None:
     area = area_of(contract.supply_point)
     if area not in terms.areas:
         raise Held(
@@ -84,7 +84,7 @@ def check_terms_fit(contract: Contract, terms: Terms) -> None:
         )
     if terms.voltage == "low":
         for field in _HIGH_VOLTAGE_ONLY:
-            if getattr(contract, field):
+            if getattr(contract, field) and not (is_by_demand and field == "demand_history"):
                 raise not_under(terms, contract, field)
 
 
@@ -101,9 +101,10 @@ def _as_signed(contract: Contract, facts: SiteFacts, book: PriceBook) -> Life:
     deadline = contract.application_deadline or contract.issued_at.date()
     start = contract.start or day_in_month(add_months(month_of(deadline), 2), 2)
     terms = held = None
+    is_by_demand = any(one.basic and one.basic.demand for plan in contract.plans for one in book.price_lists(plan))
     try:
         terms = book.terms(contract.plan, start)
-        check_terms_fit(contract, terms)
+        check_terms_fit(contract, terms, is_by_demand)
         if contract.start is None and not terms.application_deadline:
             raise not_under(terms, contract, "application_deadline")
     except Held as error:
@@ -111,7 +112,7 @@ def _as_signed(contract: Contract, facts: SiteFacts, book: PriceBook) -> Life:
     calendar = Calendar(contract, facts.reads, high_voltage=terms is not None and terms.voltage == "high")
     if contract.start is None:
         start = calendar.close(calendar.month_holding(start - ONE_DAY))
-    return Life(contract, calendar, terms, held, start, supply_changes=facts.supply_changes)
+    return Life(contract, calendar, terms, held, start, supply_changes=facts.supply_changes, is_by_demand=is_by_demand)
 
 
 def _named(result: SwitchingResult, lives: list[Life]) -> Life | None:

@@ -15,6 +15,7 @@ from rating.results import Period
 from rating.tariffs.price_book import PriceBook
 from rating.timeline import Month, day_number, japan_date, month_of
 from rating.usage.agreed import reference_months
+from rating.usage.demand import LOW_VOLTAGE_RATCHET_MONTHS
 from rating.usage.gap_filling import LOOK_BACK_DAYS
 from rating.usage.metered_site import Ledger
 from rating.usage.metering import closed_by_facts
@@ -86,12 +87,19 @@ def _days_needed(facts: SiteFacts, lives: Sequence[Life], from_month: Month) -> 
 
 def _bill_needs(life: Life, lives: Sequence[Life], month: Month) -> Iterator[date]:
     yield max(life.start, life.calendar.open(month))
+    if months := _ratchet_months(life):
+        first = months_on(month, 1 - months)
+        for one in lives if life.contract.continues else [life]:
+            yield max(one.start, one.calendar.open(first))
+
+
+def _ratchet_months(life: Life) -> int | None:
+    """How many bill months' demand can set the contract's size."""
     if rules := life.terms and life.terms.high_voltage:
         sizes = [life.contract.size, *(change.size for change in life.contract.changes if change.size)]
-        if not life.contract.temporary and any(size is None or size < rules.ratchet_under_kw for size in sizes):
-            first = months_on(month, 1 - rules.ratchet_months)
-            for one in lives if life.contract.continues else [life]:
-                yield max(one.start, one.calendar.open(first))
+        is_small = any(size is None or size < rules.ratchet_under_kw for size in sizes)
+        return rules.ratchet_months if is_small and not life.contract.temporary else None
+    return LOW_VOLTAGE_RATCHET_MONTHS if life.is_by_demand else None
 
 
 def _with_sources(facts: SiteFacts, lives: Sequence[Life], first: date) -> date | None:

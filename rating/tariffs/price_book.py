@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from datetime import date
 from decimal import Decimal
@@ -13,15 +13,17 @@ from typing import NamedTuple, TypeVar, cast
 
 from msgspec import Struct
 
-from rating.events import CheckLimits, FuelPrices, FuelUnitPrice, Levy, PriceFact, PriceList, Subsidy, TaxRate
-from rating.exact import fixed, plain, to_places
+from rating.events import CheckLimits, Extra, FuelPrices, FuelUnitPrice, Levy, PriceFact, PriceList, Subsidy, TaxRate
+from rating.exact import Exact, fixed, plain, to_places
 from rating.hold_reasons import Held
 from rating.tariffs import fuel_formula
 from rating.tariffs.check_limits import Limits, limits_of
+from rating.tariffs.figures import DayPrices, Figures, MonthFigure
 from rating.tariffs.fuel_formula import FuelRate
+from rating.tariffs.market import Market
 from rating.tariffs.tariff import Tariff, check_fit, gross_rate, rescaled
 from rating.tariffs.terms import Area, FuelFormula, Terms
-from rating.timeline import Month, add_months
+from rating.timeline import SLOTS_PER_DAY, Month, add_months
 
 P = TypeVar("P", bound=PriceFact)
 
@@ -71,6 +73,7 @@ class PriceBook:
         self._tariffs: dict[tuple[str, date, Decimal], Tariff] = {}
         self._rates: dict[tuple[Tariff, Area | None, Month], MonthlyRates] = {}
         self._limits: dict[str, Limits] = {}
+        self.figures = Figures(self, Market(self))
 
     def _with(self, kind: type[PriceFact], changed: dict[str, PriceFact]) -> dict[str, PriceFact]:
         table = self._facts.get(kind, {}) | changed
@@ -150,6 +153,20 @@ class PriceBook:
             self._rates[key] = MonthlyRates(self._fuel(*key), self._subsidy(tariff, month), self._levy(month))
         return self._rates[key]
 
+    def extra_price(self, extra: Extra, area: Area | None, month: Month) -> Exact:
+        return self._figure(extra.figure, area, month).value() if extra.figure else extra.yen or 0
+
+    def extra_by_day(self, extra: Extra, area: Area | None, month: Month) -> Callable[[date], DayPrices]:
+        """For an extra per half hour."""
+        if extra.figure:
+            return self._figure(extra.figure, area, month).on
+        numerator, denominator = (extra.yen or 0).as_integer_ratio()
+        return lambda _: DayPrices([numerator] * SLOTS_PER_DAY, denominator)
+
+    def _figure(self, name: str, area: Area | None, month: Month) -> MonthFigure:
+        assert area, "a contract outside every area is held before it is priced"
+        return self.figures.of(name, month, area)
+
     def _levy(self, month: Month) -> Decimal:
         year = int(add_months(month, -4)[:4])
         if not (levy := self.find(Levy, str(year))):
@@ -158,7 +175,7 @@ class PriceBook:
         return levy.yen_per_kwh
 
     def _subsidy(self, tariff: Tariff, month: Month) -> Decimal:
-        if not (subsidy := self.find(Subsidy, month)):
+        if not tariff.prices.subsidy or not (subsidy := self.find(Subsidy, month)):
             return Decimal(0)
         yen = subsidy.low_voltage if tariff.terms.voltage == "low" else subsidy.high_voltage
         if tariff.prices.tax_included:

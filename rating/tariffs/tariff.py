@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
-from msgspec.structs import replace
+from msgspec import Struct, structs
 
 from rating.events import PriceList
 from rating.exact import to_places
@@ -19,6 +20,14 @@ class Tariff:
     prices: PriceList
     terms: Terms
     tax_percent: Decimal
+
+    @property
+    def is_by_demand(self) -> bool:
+        return self.prices.basic is not None and self.prices.basic.demand
+
+    @property
+    def is_by_half_hour(self) -> bool:
+        return "half_hour" in [extra.per for extra in self.prices.extras]
 
 
 def gross_rate(tax_percent: Decimal) -> Fraction:
@@ -67,17 +76,14 @@ def _fault(prices: PriceList, terms: Terms) -> str | None:
 
 
 def rescaled(prices: PriceList, ratio: Fraction) -> PriceList:
-    """Every price times `ratio`, rounded to 0.01."""
+    """Every price that the list itself states times `ratio`, rounded to 0.01."""
 
-    def scale(yen: Decimal) -> Decimal:
-        return to_places(Fraction(yen) * ratio, 2)
+    def scaled(name: str, value: Any) -> Any:
+        if isinstance(value, Struct):
+            return structs.replace(value, **{key: scaled(key, part) for key, part in structs.asdict(value).items()})
+        if isinstance(value, tuple):
+            return tuple(scaled(name, part) for part in value)
+        return to_places(Fraction(value) * ratio, 2) if name.endswith("yen") and value is not None else value
 
-    single = ("minimum_monthly_yen", "debit_discount_yen", "standby_line_yen", "standby_source_yen")
-    return replace(
-        prices,
-        basic=prices.basic and replace(prices.basic, yen=scale(prices.basic.yen)),
-        minimum=prices.minimum and replace(prices.minimum, yen=scale(prices.minimum.yen)),
-        tiers=tuple(replace(tier, yen=scale(tier.yen)) for tier in prices.tiers),
-        bands=tuple(replace(band, yen=scale(band.yen)) for band in prices.bands),
-        **{name: scale(yen) for name in single if (yen := getattr(prices, name)) is not None},
-    )
+    result: PriceList = scaled("", prices)
+    return result

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date
+from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from itertools import groupby
@@ -21,6 +22,10 @@ from rating.usage.metering import DayUse, Metering, Usage
 
 _SUMMER_MONTHS = (7, 8, 9)
 
+_ALL_DAY = (Band(name="", yen=Decimal(0)),)
+"""Stands for a list with tiers, when its days share a bill with another's."""
+
+HalfHours = Sequence[tuple[date, DayUse]]
 Weights = dict[tuple[Tariff, Band], int | Fraction]
 """In order of first use."""
 
@@ -38,28 +43,62 @@ class Share(NamedTuple):
 
 
 class Energy(NamedTuple):
-    """What a bill prices. `used` says that at least one Wh was. A plan with tiers has no `shares`."""
+    """What a bill prices. `used` says that at least one Wh was. One list with tiers has no `shares`.
+
+    `half_hours` are there only for a list that prices them.
+    """
 
     kwh: int
     used: bool
     shares: Sequence[Share] = ()
+    half_hours: HalfHours = ()
 
 
 def tariffs_by_day(book: PriceBook, life: Life, span: Span) -> dict[date, Tariff]:
-    """At low voltage the first day's throughout. At high voltage each day's own, at the first day's tax rate."""
+    """At the first day's tax rate. At low voltage the first day's list lasts until another starts on the day."""
     first = book.tariff(life.on(span.start).plan, span.start)
-    if first.terms.voltage == "low":
-        return dict.fromkeys(days_between(span.start, span.end), first)
-    return {day: book.tariff(life.on(day).plan, day, span.start) for day in days_between(span.start, span.end)}
+    days = days_between(span.start, span.end)
+    if first.terms.voltage == "high":
+        return {day: book.tariff(life.on(day).plan, day, span.start) for day in days}
+    starts = lists_on_the_day(book, life, span, first)
+    if not starts:
+        return dict.fromkeys(days, first)
+    return {day: starts.get(max((start for start in starts if start <= day), default=day), first) for day in days}
+
+
+def lists_on_the_day(book: PriceBook, life: Life, span: Span, first: Tariff) -> dict[date, Tariff]:
+    """At low voltage, the prices that take over after a bill's first day, by the day on which they do."""
+    plan, changes = first.prices.plan, life.contract.changes
+    new_plans = {change.date: change.plan for change in changes if change.on_the_day and change.plan}
+    new_lists = {
+        (prices.plan, prices.effective)
+        for one in (plan, *new_plans.values())
+        for prices in book.price_lists(one)
+        if prices.on_the_day
+    }
+    starts = {}
+    for day in sorted({*new_plans, *(day for _, day in new_lists)}) if new_plans or new_lists else ():
+        if span.start < day < span.end and (day in new_plans or (plan, day) in new_lists):
+            plan = new_plans.get(day, plan)
+            starts[day] = book.tariff(plan, day, span.start)
+    return starts
 
 
 def energy_of(metering: Metering, span: Span, usage: Usage, tariffs: dict[date, Tariff]) -> Energy:
-    """For a plan with bands."""
+    """For a plan with bands, or a bill with several price lists."""
     weights = weigh_slots(tariffs, metering.days(span)) if usage.complete else {}
     if not usage.complete or (usage.wh and not any(weights.values())):
         _check_sharable_by_days(metering, span, usage, tariffs)
         weights = weigh_days(tariffs, metering.life)
     return share_out(usage.wh, weights)
+
+
+def with_half_hours(energy: Energy, metering: Metering, span: Span, usage: Usage, tariff: Tariff) -> Energy:
+    if not tariff.is_by_half_hour:
+        return energy
+    if not usage.complete:
+        raise metering.missing_values(span, "The plan prices each half hour, so the meter read's total is not enough.")
+    return energy._replace(half_hours=list(metering.days(span)))
 
 
 def weigh_slots(tariffs: dict[date, Tariff], days: Iterable[tuple[date, DayUse]]) -> Weights:
@@ -92,7 +131,7 @@ def share_out(wh: Exact, weights: Weights) -> Energy:
 
 def _listed(share: Share) -> tuple[date, str, int]:
     prices = share.tariff.prices
-    return prices.effective, prices.plan, prices.bands.index(share.band)
+    return prices.effective, prices.plan, (prices.bands or _ALL_DAY).index(share.band)
 
 
 def _check_sharable_by_days(metering: Metering, span: Span, usage: Usage, tariffs: dict[date, Tariff]) -> None:
@@ -113,7 +152,9 @@ def _bands_on(tariff: Tariff, day: date) -> list[tuple[Band, int, int]]:
 def _band_runs(tariff: Tariff, summer: bool, working: bool) -> list[tuple[Band, int, int]]:
     """A day of one kind as runs of slots: the band, the first slot and the end."""
     season = "summer" if summer else "other"
-    today = [band for band in tariff.prices.bands if band.season in (None, season) and (working or not band.days)]
+    today = [
+        band for band in tariff.prices.bands or _ALL_DAY if band.season in (None, season) and (working or not band.days)
+    ]
     runs = []
     for band, group in groupby(range(SLOTS_PER_DAY), lambda slot: next((b for b in today if _fits(b, slot)), None)):
         if band is None:

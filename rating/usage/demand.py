@@ -1,14 +1,15 @@
-"""High voltage: maximum demand, the ratchet and the power factor."""
+"""Maximum demand, the ratchet and the power factor."""
 
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
+from decimal import Decimal
 from math import isqrt
 from typing import NamedTuple
 
 from rating.contracts.conditions import required_size
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span, days_between, months_on
-from rating.exact import divide_rounded, rounded
+from rating.exact import Exact, divide_rounded, rounded
 from rating.hold_reasons import Held
 from rating.tariffs.tariff import Tariff
 from rating.tariffs.terms import HighVoltageRules
@@ -16,6 +17,9 @@ from rating.timeline import day_number
 from rating.usage import billable_values
 from rating.usage.meter_days import DAYTIME, NO_VALUES
 from rating.usage.metering import Metering, Usage
+
+LOW_VOLTAGE_RATCHET_MONTHS = 12
+_LEAST_LOW_VOLTAGE_KW = Decimal("0.5")
 
 
 class Demand(NamedTuple):
@@ -41,6 +45,16 @@ class Demand(NamedTuple):
 def rules_of(tariff: Tariff) -> HighVoltageRules:
     assert tariff.terms.high_voltage
     return tariff.terms.high_voltage
+
+
+def ratchet_months(tariff: Tariff) -> int:
+    rules = tariff.terms.high_voltage
+    return rules.ratchet_months if rules else LOW_VOLTAGE_RATCHET_MONTHS
+
+
+def size_by_demand(*peaks_kw: int) -> Exact:
+    """At low voltage, from a bill's own maximum demand and the earlier ones."""
+    return max(peaks_kw) or _LEAST_LOW_VOLTAGE_KW
 
 
 def kw_of(slot_wh: int) -> int:
@@ -120,7 +134,7 @@ def peak_so_far_kw(metering: Metering, span: Span) -> int | None:
 
 def earlier_peak_kw(meterings: Mapping[str, Metering], life: Life, span: Span, tariff: Tariff) -> int:
     """The highest maximum demand that the ratchet carries into a bill, leaving out the bill's own."""
-    first, last = months_on(span.bill_month, 1 - rules_of(tariff).ratchet_months), span.bill_month
+    first, last = months_on(span.bill_month, 1 - ratchet_months(tariff)), span.bill_month
     peaks = [0]
     for one in _continued(meterings, life, first):
         history = one.life.contract.demand_history or {}

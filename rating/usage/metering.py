@@ -9,7 +9,7 @@ from shlex import quote
 from typing import Literal, NamedTuple
 
 from rating.contracts.contract_life import Life
-from rating.contracts.periods import Span, months_on
+from rating.contracts.periods import Span, days_between, months_on
 from rating.contracts.site_facts import SiteFacts
 from rating.events import Acceptance, MeterRead, UsageAgreed
 from rating.exact import divide_rounded
@@ -124,8 +124,10 @@ class Metering:
 
     def days(self, span: Span) -> Iterator[tuple[date, DayUse]]:
         """Each day's use, for a period whose usage is `complete`."""
-        for number, use in self._days(span):
-            yield day_date(number), use  # type: ignore[misc]
+        if self.scan(span).whole and not self.agreements(span):
+            values = [self.site.days[number].wh.values for number in _numbers(span)]
+            return zip(days_between(span.start, span.end), values, strict=True)  # type: ignore[arg-type]
+        return ((day_date(number), use) for number, use in self._days(span))  # type: ignore[misc]
 
     def measured(self, number: int) -> DayValues:
         return billable_values.measured(self.site, number, self.life, self.facts.outages)

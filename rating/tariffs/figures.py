@@ -1,0 +1,186 @@
+"""Figures: named values for a bill month and an area, each given or worked out by a formula."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from fractions import Fraction
+from functools import cached_property, partial
+from graphlib import CycleError, TopologicalSorter
+from math import lcm
+from typing import TYPE_CHECKING, NamedTuple
+
+from rating.events import Figure, Formula, MarketArea
+from rating.hold_reasons import Held
+from rating.tariffs.formula_arithmetic import Unworkable, step_values
+from rating.tariffs.formula_syntax import FuelPrice, Input, OtherFigure, SpotMean, SpotNow, Step, parse_steps
+from rating.tariffs.market import SPOT_UNITS, Market
+from rating.timeline import SLOTS_PER_DAY, Month, add_months
+
+if TYPE_CHECKING:
+    from rating.tariffs.price_book import PriceBook
+
+MAX_FIGURES = 50
+"""That one figure may rest on, itself included."""
+
+Source = Figure | Formula
+
+
+class DayPrices(NamedTuple):
+    """A figure for each half hour of a day, over one denominator."""
+
+    numerators: Sequence[int]
+    denominator: int
+
+
+def steps_of(source: Source | None) -> tuple[Step, ...]:
+    return parse_steps(source.steps) if isinstance(source, Formula) else ()
+
+
+def inputs_of(source: Source | None) -> Iterator[Input]:
+    return (one for step in steps_of(source) for one in step.inputs)
+
+
+def _names_in(source: Source | None) -> list[str]:
+    return [one.name for one in inputs_of(source) if isinstance(one, OtherFigure)]
+
+
+class Figures:
+    """Those of one `PriceBook`. Each is worked out once for a month and an area."""
+
+    def __init__(self, book: "PriceBook", market: Market) -> None:
+        self._book, self.market = book, market
+        self._known: dict[tuple[str, Month, MarketArea], MonthFigure] = {}
+
+    def of(self, name: str, month: Month, area: MarketArea) -> "MonthFigure":
+        key = name, month, area
+        if key not in self._known:
+            self._known[key] = MonthFigure(self, *key)
+        return self._known[key]
+
+    def source(self, name: str, month: Month, area: MarketArea) -> Source | None:
+        if given := self._given.get((name, month, area)) or self._given.get((name, month, None)):
+            return given
+        return next((one for one in self._formulas.get(name, ()) if one.first_bill_month <= month), None)
+
+    @cached_property
+    def _given(self) -> dict[tuple[str, Month, MarketArea | None], Figure]:
+        return {(one.name, one.bill_month, one.area): one for one in self._book.facts(Figure)}
+
+    @cached_property
+    def _formulas(self) -> Mapping[str, list[Formula]]:
+        """The latest first."""
+        by_name = defaultdict(list)
+        for formula in sorted(self._book.facts(Formula), key=lambda one: one.first_bill_month, reverse=True):
+            by_name[formula.name].append(formula)
+        return by_name
+
+
+class MonthFigure:
+    """One figure for one bill month and area. Whatever needs a value that is unknown raises `Held`."""
+
+    def __init__(self, figures: Figures, name: str, month: Month, area: MarketArea) -> None:
+        self._figures, self.name, self.month, self.area = figures, name, month, area
+        self._values: dict[int | None, Fraction | Held] = {}
+        self._days: dict[date, DayPrices] = {}
+
+    @cached_property
+    def sources(self) -> dict[str, Source | None]:
+        """By name: its own, and those of the figures that it rests on. Past the limit, no more are looked for."""
+        found: dict[str, Source | None] = {}
+        waiting = [self.name]
+        while waiting and len(found) <= MAX_FIGURES:
+            if (name := waiting.pop(0)) not in found:
+                found[name] = self._figures.source(name, self.month, self.area)
+                waiting += _names_in(found[name])
+        return found
+
+    @cached_property
+    def is_half_hourly(self) -> bool:
+        return any(SpotNow() in inputs_of(source) for source in self.sources.values())
+
+    def value(self, spot: int | None = None) -> Fraction:
+        """`spot` is the price of the half hour being billed, in `SPOT_UNITS`."""
+        if spot not in self._values:
+            try:
+                self._values[spot] = self._value(spot)
+            except Held as held:
+                self._values[spot] = held
+        if isinstance(value := self._values[spot], Held):
+            raise Held(value.reason, value.message, value.remedy)
+        return value
+
+    def on(self, day: date) -> DayPrices:
+        if day not in self._days:
+            values = [*map(self.value, self._spot_on(day))] if self.is_half_hourly else [self.value()] * SLOTS_PER_DAY
+            common = lcm(*(value.denominator for value in values))
+            self._days[day] = DayPrices([value.numerator * (common // value.denominator) for value in values], common)
+        return self._days[day]
+
+    def read(self, one: Input, spot: int | None = None) -> Fraction:
+        """What one of its formula's inputs stands at."""
+        market = self._figures.market
+        match one:
+            case OtherFigure():
+                return self._figures.of(one.name, self.month, self.area)._for(spot)
+            case SpotNow():
+                if spot is None:
+                    message = f"Figure {self.name} uses spot(), so it has no one value for {self.month}."
+                    raise Held("missing_price", message, "Use it only in an extra per half_hour, or use spot(a, b).")
+                return Fraction(spot, SPOT_UNITS)
+        try:
+            if isinstance(one, SpotMean):
+                return market.mean(self.area, self.month, one)
+            assert isinstance(one, FuelPrice)
+            return Fraction(getattr(market.fuel_prices(add_months(self.month, one.months)), one.fuel))
+        except Held as held:
+            raise self._waiting_for(held) from None
+
+    def _for(self, spot: int | None) -> Fraction:
+        return self.value(spot if self.is_half_hourly else None)
+
+    def _spot_on(self, day: date) -> Sequence[int]:
+        try:
+            return self._figures.market.spot(self.area, day)
+        except Held as held:
+            raise self._waiting_for(held) from None
+
+    def _waiting_for(self, held: Held) -> Held:
+        return Held(
+            held.reason, f"Figure {self.name} cannot be worked out for {self.month}. {held.message}", held.remedy
+        )
+
+    def _value(self, spot: int | None) -> Fraction:
+        source = self.sources[self.name]
+        if source is None:
+            raise Held(
+                "missing_price",
+                f"Figure {self.name} has neither a value nor a formula for {self.month} in {self.area}.",
+                f"Send a figure named {self.name} with bill_month {self.month}, or a formula of that name.",
+            )
+        if isinstance(source, Figure):
+            return Fraction(source.value)
+        # Those that it rests on come first, so that a long chain of them needs no deep recursion.
+        for name in self._rests_on:
+            self._figures.of(name, self.month, self.area)._for(spot)
+        try:
+            *_, value = step_values(steps_of(source), partial(self.read, spot=spot))
+        except Unworkable as error:
+            raise self._unworkable(f"its step {error.step.name} {error.fault}") from None
+        return value
+
+    @cached_property
+    def _rests_on(self) -> list[str]:
+        if len(self.sources) > MAX_FIGURES:
+            raise self._unworkable(f"it takes more than {MAX_FIGURES} figures")
+        order = TopologicalSorter({name: _names_in(source) for name, source in self.sources.items()})
+        try:
+            return [name for name in order.static_order() if name != self.name]
+        except CycleError as error:
+            raise self._unworkable(f"figures rest on each other ({' → '.join(reversed(error.args[1]))})") from None
+
+    def _unworkable(self, fault: str) -> Held:
+        return Held(
+            "missing_price",
+            f"Figure {self.name} cannot be worked out for {self.month} in {self.area}: {fault}.",
+            f"Send the formula again, corrected, or a figure named {self.name} with bill_month {self.month}.",
+        )

@@ -1,0 +1,71 @@
+"""The exchange's prices and the fuel trade prices, as formulas read them. One that is unknown raises `Held`."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from rating.events import FuelPrices, MarketArea, SpotPrices
+from rating.hold_reasons import Held
+from rating.tariffs.formula_syntax import SpotMean
+from rating.timeline import SLOTS_PER_DAY, Month, add_months, month_start, time_label
+
+if TYPE_CHECKING:
+    from rating.tariffs.price_book import PriceBook
+
+SPOT_UNITS = 10**9
+"""In a yen. No price has more decimal places, and whole numbers add up many times sooner than fractions."""
+
+WHOLE_DAY = range(SLOTS_PER_DAY)
+
+
+def days_of(mean: SpotMean, month: Month) -> Iterator[date]:
+    """The days that a mean covers for a bill month."""
+    first, end = (month_start(add_months(month, n)).replace(day=mean.day) for n in (mean.first_month, mean.end_month))
+    return map(date.fromordinal, range(first.toordinal(), end.toordinal()))
+
+
+class Market:
+    def __init__(self, book: "PriceBook") -> None:
+        self._book = book
+        self._days: dict[tuple[MarketArea, date], Sequence[int | None]] = {}
+        self._means: dict[tuple[MarketArea, Month, SpotMean], Fraction] = {}
+
+    def fuel_prices(self, window: Month) -> FuelPrices:
+        if prices := self._book.find(FuelPrices, window):
+            return prices
+        message = f"The fuel prices of the three months from {window} are not known."
+        raise Held("missing_price", message, f"Send fuel_prices with window_start {window}.")
+
+    def spot_event(self, area: MarketArea, day: date) -> SpotPrices | None:
+        return self._book.find(SpotPrices, f"{day}/{area}")
+
+    def spot(self, area: MarketArea, day: date, slots: range = WHOLE_DAY) -> Sequence[int]:
+        """Some half hours of a day, in `SPOT_UNITS`."""
+        if (area, day) not in self._days:
+            self._days[area, day] = self._day(area, day)
+        prices = self._days[area, day][slots.start : slots.stop]
+        if None not in prices:
+            return prices  # type: ignore[return-value]
+        remedy = f"Send spot_prices for {area} on {day}, or the exchange's file that has them."
+        if self.spot_event(area, day) is None:
+            raise Held("missing_price", f"The spot prices of {day} in {area} are not known.", remedy)
+        message = f"There is no spot price for {day} {time_label(slots[prices.index(None)])} in {area}."
+        raise Held("missing_price", message, f"{remedy} If the market was closed, send the price that your terms use.")
+
+    def mean(self, area: MarketArea, month: Month, mean: SpotMean) -> Fraction:
+        key = area, month, mean
+        if key not in self._means:
+            sums = [sum(self.spot(area, day, mean.slots)) for day in days_of(mean, month)]
+            self._means[key] = Fraction(sum(sums), len(sums) * len(mean.slots) * SPOT_UNITS)
+        return self._means[key]
+
+    def _day(self, area: MarketArea, day: date) -> Sequence[int | None]:
+        event = self.spot_event(area, day)
+        return [None if yen is None else _in_units(yen) for yen in event.yen] if event else [None] * SLOTS_PER_DAY
+
+
+def _in_units(yen: Decimal) -> int:
+    numerator, denominator = yen.as_integer_ratio()
+    return numerator * SPOT_UNITS // denominator
