@@ -53,6 +53,8 @@ def read_file(
             for event in _read(source):
                 summary.events[event.type] = summary.events.get(event.type, 0) + 1
                 yield event
+            if not summary.events:
+                raise source.refusal("nothing was read, since it holds no event and no meter value")
     except OSError as error:
         raise KenshinError(f"{summary.file}: {error.strerror or error}.") from None
 
@@ -104,11 +106,11 @@ def _read_text(source: Source) -> Iterator[Event]:
     encoding = find_encoding(source)
     with open_text(source, encoding) as text:
         head = text.read(1 << 14).lstrip("\ufeff").lstrip()
+    if not head:
+        raise source.refusal("the file is empty")
     suffix = Path(source.name).suffix.lower()
     if suffix in (".jsonl", ".ndjson") and not _JSON_DOCUMENT.match(head):
         return records.read_json_lines(source, encoding)
-    if not head:
-        raise source.refusal("the file is empty")
     if suffix == ".toml" or _TOML.match(head):
         return records.read_toml(source, encoding)
     if _JSON_DOCUMENT.match(head):

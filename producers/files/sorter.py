@@ -1,24 +1,34 @@
-"""A file's slot values in whatever order it gives them, sorted on disk and turned into runs of readings."""
+"""A file's slot values in whatever order it gives them, sorted on disk and turned into runs of readings.
+
+Values are gathered by meter in memory, and go to disk a meter at a time.
+"""
 
 import sqlite3
-from collections.abc import Iterable, Iterator
-from itertools import groupby
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from itertools import count, groupby, repeat
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from producers.files.opening.sheets import place
-from producers.files.opening.source import Mistake, Source
-from rating.errors import KenshinError
-from rating.events import Event, Quality
-from rating.timeline import SLOTS_PER_DAY, slot_start
+from msgspec import msgpack
 
-LONGEST_RUN = 31 * SLOTS_PER_DAY
-_BATCH = 5000
-_SORTED = """
-    SELECT point, quality, slot, reactive, meter, value, sheet, line FROM entries
-    ORDER BY point, quality, slot, reactive, meter, sheet, line
+from producers.files.cell_values.registers import RUNNING_TOTALS, are_running_totals
+from producers.files.opening.source import Source
+from producers.files.series import LONGEST_RUN, Run, Slot, Written, added_up, runs, unbroken_runs
+from rating.errors import KenshinError, Refused
+from rating.events import Event, Quality
+from rating.timeline import slot_start
+
+__all__ = ["LONGEST_RUN", "Entry", "Owner", "Slot", "Sorter"]
+
+_MOST_GATHERED = 50_000
+_MOST_OWNERS = 5_000
+_TABLES = """
+    CREATE TABLE entries (point, quality, meter, reactive, sheet, slot, value, line);
+    CREATE TABLE batches (size, after_row, first, last, has_even, has_odd);
 """
-_METERS = "SELECT meter, min(slot), max(slot) FROM entries WHERE point = ? AND quality = ? GROUP BY meter"
+_SORTED = "SELECT * FROM entries ORDER BY point, quality, rowid"
+_EXTENT = "SELECT min(first), max(last), max(has_even) != max(has_odd) FROM batches WHERE size > ?"
 
 
 class Owner(NamedTuple):
@@ -29,28 +39,26 @@ class Owner(NamedTuple):
     meter: str = ""
 
 
-class Slot(NamedTuple):
-    number: int
-    wh: int | None
-    varh: int | None
-
-
 Entry = tuple[Any, ...]
-"""A row of `_SORTED`."""
+"""A row of `entries`. Its value is that of one slot, or a packed `_Gathered` whose first slot is the row's."""
+
+_Gathered = tuple[list[int], list[int | None], list[int]]
+"""Slots, their values, and the lines that gave them."""
 
 
 class Sorter:
     """With `absent_meters_are_missing`, a meter must have a row in every slot between its first and its last."""
 
-    def __init__(self, source: Source, absent_meters_are_missing: bool = False) -> None:
+    def __init__(self, source: Source, absent_meters_are_missing: bool = False, may_be_totals: bool = False) -> None:
         self._source = source
         self._absent_meters_are_missing = absent_meters_are_missing
-        self._has_meters = False
-        self._pending: list[Entry] = []
-        self.size = 0
+        self._may_be_totals = may_be_totals
+        self.headed_as_totals = False
+        self._gathered: dict[tuple[Owner, bool, int], _Gathered] = {}
+        self._waiting = self._stored = self._rows = 0
         # A database with no name is a temporary file, which SQLite writes to only once its cache is full.
         self._database = sqlite3.connect("")
-        self._database.execute("CREATE TABLE entries (point, quality, meter, slot, reactive, value, sheet, line)")
+        self._database.executescript(_TABLES)
 
     def __enter__(self) -> "Sorter":
         return self
@@ -60,118 +68,178 @@ class Sorter:
         if isinstance(error, sqlite3.OperationalError):
             raise KenshinError(f"{self._source.name}: cannot sort its values ({error}); set TMPDIR.") from None
 
+    @property
+    def size(self) -> int:
+        """How many values have been added. Asking ends a batch, so that the answer can serve as a `since`."""
+        self._flush()
+        return self._stored
+
     def add(self, owner: Owner, slot: int, value: int | None, sheet: int, line: int, reactive: bool = False) -> None:
-        self._pending.append((*owner, slot, int(reactive), value, sheet, line))
-        self._has_meters |= bool(owner.meter)
-        self.size += 1
-        if len(self._pending) >= _BATCH:
+        slots, values, lines = self._gathered.get((owner, reactive, sheet)) or self._begin(owner, reactive, sheet)
+        slots.append(slot)
+        values.append(value)
+        lines.append(line)
+        self._waiting += 1
+        if self._waiting >= _MOST_GATHERED:
             self._flush()
 
+    def add_slots(
+        self,
+        owner: Owner,
+        slots: Sequence[int],
+        values: Iterable[int | None],
+        sheet: int,
+        lines: Iterable[int],
+        reactive: bool = False,
+    ) -> None:
+        """`add` for several slots of one meter."""
+        gathered = self._gathered.get((owner, reactive, sheet)) or self._begin(owner, reactive, sheet)
+        gathered[0].extend(slots)
+        gathered[1].extend(values)
+        gathered[2].extend(lines)
+        self._waiting += len(slots)
+        if self._waiting >= _MOST_GATHERED:
+            self._flush()
+
+    def add_meters(
+        self,
+        points: Sequence[str],
+        quality: Quality,
+        meters: Iterable[str],
+        slot: int,
+        values: Iterable[int | None],
+        lines: Iterable[int],
+    ) -> None:
+        """`add` for one slot of several meters."""
+        self._flush()
+        entries = zip(points, repeat(quality), meters, repeat(0), repeat(0), repeat(slot), values, lines)
+        self._store(list(entries), {slot}, len(points))
+
+    def _begin(self, owner: Owner, reactive: bool, sheet: int) -> _Gathered:
+        if len(self._gathered) >= _MOST_OWNERS:
+            self._flush()
+        return self._gathered.setdefault((owner, reactive, sheet), ([], [], []))
+
     def _flush(self) -> None:
-        self._database.executemany("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?)", self._pending)
-        self._pending.clear()
+        if not self._waiting:
+            return
+        entries: list[Entry] = []
+        seen: set[int] = set()
+        for (owner, reactive, sheet), (slots, values, lines) in self._gathered.items():
+            value = values[0] if len(slots) == 1 else msgpack.encode((slots, values, lines))
+            entries.append((*owner, int(reactive), sheet, slots[0], value, lines[0]))
+            seen.update(slots)
+        self._store(entries, seen, self._waiting)
+        self._gathered, self._waiting = {}, 0
+
+    def _store(self, entries: list[Entry], slots: set[int], size: int) -> None:
+        self._stored += size
+        halves = {slot % 2 for slot in slots}
+        batch = (self._stored, self._rows, min(slots), max(slots), 0 in halves, 1 in halves)
+        self._database.execute("INSERT INTO batches VALUES (?, ?, ?, ?, ?, ?)", batch)
+        self._database.executemany("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?)", entries)
+        self._rows += len(entries)
 
     def extent(self, since: int) -> tuple[int, int, bool]:
         """Of all added since `size` was `since`: the first and last slot, and whether all are whole hours apart."""
         self._flush()
-        query = "SELECT min(slot), max(slot), min(slot % 2) = max(slot % 2) FROM entries WHERE rowid > ?"
-        first, last, hourly = self._database.execute(query, (since,)).fetchone()
+        first, last, hourly = self._database.execute(_EXTENT, (since,)).fetchone()
         return first, last, bool(hourly)
 
     def move_back(self, since: int) -> None:
         """Those same entries were labelled by their ends."""
         self._flush()
-        self._database.execute("UPDATE entries SET slot = slot - 1 WHERE rowid > ?", (since,))
+        for statement in (
+            "UPDATE entries SET slot = slot - 1 WHERE rowid > (SELECT min(after_row) FROM batches WHERE size > ?)",
+            "UPDATE batches SET first = first - 1, last = last - 1, has_even = has_odd, has_odd = has_even "
+            "WHERE size > ?",
+        ):
+            self._database.execute(statement, (since,))
 
     def readings(self, issued_at: str) -> Iterator[Event]:
         """Everything added, which is then forgotten."""
-        self._flush()
-        for point, of_point in groupby(self._database.execute(_SORTED), itemgetter(0)):
-            self._source.summary.count_supply_point(point)
-            for quality, entries in groupby(of_point, itemgetter(1)):
-                shared = {"type": "readings", "issued_at": issued_at, "supply_point": point, "quality": quality}
-                for run in _runs(self._counted(self._slots(entries, self._meters(point, quality)))):
-                    yield self._source.event(shared | _values(run), _run_place(point, run))
-        self._database.execute("DELETE FROM entries")
-        self.size = 0
+        if self.size:
+            first, last, _ = self.extent(0)
+            self._source.summary.cover(slot_start(first), slot_start(last + 1))
+        previous = None
+        for (point, quality), entries in groupby(self._database.execute(_SORTED), itemgetter(0, 1)):
+            if point != previous:
+                self._source.summary.count_supply_point(previous := point)
+            for first, wh, varh in self._runs(list(entries)):
+                record = {
+                    "type": "readings",
+                    "issued_at": issued_at,
+                    "supply_point": point,
+                    "quality": quality,
+                    "start": _start(first),
+                    "wh": wh,
+                }
+                try:
+                    yield self._source.check(record | {"varh": varh} if varh else record)
+                except Refused as error:
+                    where = f"supply point {point} from {slot_start(first):%Y-%m-%d %H:%M}"
+                    raise self._source.refusal(error, where) from None
+        self._database.executescript("DELETE FROM entries; DELETE FROM batches")
+        self._stored = self._rows = 0
 
-    def _meters(self, point: str, quality: str) -> list[tuple[str, int, int]]:
-        if not (self._has_meters and self._absent_meters_are_missing):
-            return []
-        self._database.execute("CREATE INDEX IF NOT EXISTS by_point ON entries (point)")
-        return self._database.execute(_METERS, (point, quality)).fetchall()
+    def _runs(self, entries: list[Entry]) -> Iterable[Run]:
+        point, _, _, reactive, _, slot, value, _ = entries[0]
+        if len(entries) == 1 and not reactive and type(value) is int:
+            self._count(point, [value], 1)
+            return ((slot, [value], None),)
+        by_slot = _by_slot(entries)
+        if by_slot is None:
+            slots = added_up(self._source, _written(entries), self._absent_meters_are_missing)
+            self._count(point, [each.wh for each in slots if each.wh is not None], slots[-1][0] + 1 - slots[0][0])
+            return runs(slots)
+        numbers, wh = by_slot
+        present: list[Any] = [each for each in wh if each is not None] if None in wh else wh
+        self._count(point, present, span := numbers[-1] + 1 - numbers[0])
+        return unbroken_runs(numbers[0], wh) if len(present) == span else runs(map(Slot, numbers, wh, repeat(None)))
 
-    def _slots(self, entries: Iterable[Entry], meters: list[tuple[str, int, int]]) -> Iterator[Slot]:
-        for slot, group in groupby(entries, itemgetter(2)):
-            rows = list(group)
-            expected = {meter for meter, first, last in meters if first <= slot <= last} if len(meters) > 1 else set()
-            if len(rows) == 1 and not rows[0][3] and not expected:
-                yield Slot(slot, rows[0][5], None)
-            else:
-                wh, varh = (self._sum([row for row in rows if row[3] == kind], expected) for kind in (0, 1))
-                yield Slot(slot, wh, varh)
-
-    def _sum(self, rows: list[Entry], expected: set[str]) -> int | None:
-        by_meter = {meter: self._agreed(list(repeats)) for meter, repeats in groupby(rows, itemgetter(4))}
-        values = [value for value in by_meter.values() if value is not None]
-        if len(by_meter) > 1:
-            self._source.summary.note("Where a supply point has several meters in a slot, they were added up.")
-        return sum(values) if values and len(values) == len(by_meter) and expected <= by_meter.keys() else None
-
-    def _agreed(self, repeats: list[Entry]) -> int | None:
-        first, *others = [row for row in repeats if row[5] is not None] or repeats
-        if other := next((row for row in others if row[5] != first[5]), None):
-            unit = "varh" if first[3] else "Wh"
-            why = (
-                f"the slot at {slot_start(first[2]):%Y-%m-%d %H:%M} has {other[5]:,} {unit} here "
-                f"but {first[5]:,} {unit} at {place(*first[6:])}"
-            )
-            self._source.bad_value(Mistake(why), place(*other[6:]))
-            return None
-        self._source.summary.repeated += 0 if first[3] else len(repeats) - 1
-        return None if first[5] is None else int(first[5])
-
-    def _counted(self, slots: Iterable[Slot]) -> Iterator[Slot]:
-        summary, first, present = self._source.summary, None, 0
-        for slot in slots:
-            first = slot.number if first is None else first
-            if slot.wh is not None:
-                present += 1
-                summary.wh += slot.wh
-                summary.zero += not slot.wh
-            yield slot
-        if first is not None:
-            summary.slots += present
-            summary.missing += slot.number + 1 - first - present
-            summary.cover(slot_start(first), slot_start(slot.number + 1))
+    def _count(self, point: str, wh: list[int], span: int) -> None:
+        if self._may_be_totals and are_running_totals(wh, self.headed_as_totals):
+            raise self._source.refusal(RUNNING_TOTALS, f"supply point {point}")
+        summary = self._source.summary
+        summary.wh += sum(wh)
+        summary.zero += wh.count(0)
+        summary.slots += len(wh)
+        summary.missing += span - len(wh)
 
 
-def _runs(slots: Iterable[Slot]) -> Iterator[list[Slot]]:
-    """A run ends at a gap of more than a day, and at a midnight before it would pass `LONGEST_RUN`."""
-    run: list[Slot] = []
-    limit = 0
-    for slot in slots:
-        if slot.wh is None and slot.varh is None:
-            continue
-        if run and (slot.number >= limit or slot.number > run[-1].number + SLOTS_PER_DAY):
-            yield run
-            run = []
-        if not run:
-            limit = slot.number - slot.number % SLOTS_PER_DAY + LONGEST_RUN
-        run.append(slot)
-    if run:
-        yield run
+@lru_cache(maxsize=1024)
+def _start(slot: int) -> str:
+    return slot_start(slot).isoformat()
 
 
-def _values(run: list[Slot]) -> dict[str, object]:
-    first = run[0].number
-    wh: list[int | None] = [None] * (run[-1].number + 1 - first)
-    varh = wh.copy()
-    for slot in run:
-        wh[slot.number - first], varh[slot.number - first] = slot.wh, slot.varh
-    reactive = {"varh": varh} if varh.count(None) < len(varh) else {}
-    return {"start": slot_start(first).isoformat(), "wh": wh, **reactive}
+def _unpacked(entry: Entry) -> _Gathered:
+    *_, slot, value, line = entry
+    if not isinstance(value, bytes):
+        return [slot], [value], [line]
+    slots, values, lines = msgpack.decode(value)
+    moved = slot - slots[0]
+    return [each + moved for each in slots] if moved else slots, values, lines
 
 
-def _run_place(point: str, run: list[Slot]) -> str:
-    return f"supply point {point} from {slot_start(run[0].number):%Y-%m-%d %H:%M}"
+def _by_slot(entries: list[Entry]) -> tuple[list[int], list[int | None]] | None:
+    """The slots in order and their Wh, if there is nothing to add up or to compare."""
+    if set(map(itemgetter(2, 3), entries)) != {(entries[0][2], 0)}:
+        return None
+    numbers: list[int] = []
+    wh: list[int | None] = []
+    for slots, values, _ in map(_unpacked, entries):
+        numbers += slots
+        wh += values
+    if numbers == list(range(numbers[0], numbers[0] + len(numbers))):
+        return numbers, wh
+    found = dict(zip(numbers, wh, strict=True))
+    numbers.sort()
+    return (numbers, [found[number] for number in numbers]) if len(found) == len(numbers) else None
+
+
+def _written(entries: list[Entry]) -> Iterator[Written]:
+    turns = count()
+    for entry in entries:
+        _, _, meter, reactive, sheet, *_ = entry
+        for slot, value, line in zip(*_unpacked(entry), strict=True):
+            yield Written(slot, reactive, meter, sheet, line, next(turns), value)

@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Iterator
 
 from producers.files.fact_tables.fact_rows import find_facts, read_facts
+from producers.files.meter_tables.days_of_use import DAILY, is_daily
 from producers.files.meter_tables.long import LongTable, find_long
 from producers.files.meter_tables.meter_table import MeterTable
+from producers.files.meter_tables.split_dates import with_whole_dates
 from producers.files.meter_tables.transposed import TransposedTable, find_transposed
 from producers.files.meter_tables.wide import WideTable, find_wide
 from producers.files.opening.sheets import Sheet, csv_sheet
@@ -24,21 +26,24 @@ def read_csv(source: Source, encoding: str) -> Iterator[Event]:
 
 def read_sheets(source: Source, sheets: Iterable[Sheet]) -> Iterator[Event]:
     """The sheets of a workbook share a sorter, so that a slot on two of them is noticed."""
-    found = False
-    with Sorter(source, absent_meters_are_missing=True) as sorter:
+    found, why_not = False, _NO_TABLE
+    with Sorter(source, absent_meters_are_missing=True, may_be_totals=True) as sorter:
         for sheet in (sheet for sheet in sheets if sheet.head):
             if facts := find_facts(sheet.head):
                 yield from read_facts(source, sheet, facts)
-            elif not _read_values(MeterTable(source, sheet, sorter)):
+            elif not _read_values(MeterTable(source, sheet := with_whole_dates(sheet), sorter)):
+                why_not = DAILY if is_daily(sheet.head) else why_not
                 source.summary.note(f"Sheet {sheet.number} has no table that can be read, and was passed over.")
                 continue
             found = True
         if sorter.size:
             yield from sorter.readings(source.stamp().isoformat())
+            if not source.summary.slots and source.summary.refused:
+                raise source.refusal("no value was read, since none is good; without --skip-bad-values it says why")
             if not source.summary.slots:
                 raise source.refusal("not one slot has a value; if they are formulas, open it in Excel and save it")
     if not found:
-        raise source.refusal(_NO_TABLE)
+        raise source.refusal(why_not)
 
 
 def _read_values(table: MeterTable) -> bool:

@@ -46,6 +46,8 @@ def split_moment(cell: str) -> Moment | None:
         clock = found[2] or ""
         if re.fullmatch(r"\d{4}(\d\d)?(z|\+\d{4})?", clock):
             clock = f"{clock[:2]}:{clock[2:4]}" + re.sub(r"^(\d\d)", r":\1", clock[4:])
+        elif found[1].isdigit() and re.fullmatch(r"([01]\d|2[0-4])(z|\+\d{4})?", clock):
+            clock = f"{clock[:2]}:00{clock[2:]}"
         return Moment(found[1], clock)
     if (found := _SERIAL.fullmatch(cell)) and int(found[1]) in _SERIALS:
         seconds = round(float(f"0.{found[2] or 0}") * 86400)

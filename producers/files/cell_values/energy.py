@@ -1,6 +1,8 @@
 """From a meter value as written to whole watt-hours."""
 
 import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from decimal import ROUND_HALF_EVEN, Decimal
 from functools import lru_cache
 
@@ -20,6 +22,8 @@ _WH_IN: dict[str, int | Decimal] = {
 }
 _OWN_UNIT = re.compile(r"(.*\d) ?([km]?wh|kw)", re.IGNORECASE)
 _LARGEST = 10**15
+_THOUSANDTHS = re.compile(r"([0-9]{1,9})(?:\.([0-9]{1,3}))?")
+_MOST_KNOWN = 1 << 15
 
 
 def is_value(cell: str) -> bool:
@@ -32,14 +36,42 @@ class Energy:
     def __init__(self, source: Source, mark: DecimalMark | None = "point") -> None:
         self._source = source
         self._mark = mark
-        self._read = lru_cache(maxsize=8192)(self._read_afresh)
+        self._read = lru_cache(maxsize=1024)(self._read_afresh)
+        self.known: defaultdict[str | None, dict[str, int | None]] = defaultdict(dict)
+        """By unit: the Wh of cells that have been read, and of which there is nothing more to say or count."""
 
     def wh(self, cell: str, unit: str | None) -> int | None:
+        known = self.known[unit]
+        if cell in known:
+            return known[cell]
         value, rounded = self._read(cell, unit)
-        self._source.summary.rounded += rounded
+        if rounded:
+            self._source.summary.rounded += 1
+        else:
+            if len(known) >= _MOST_KNOWN:
+                known.clear()
+            known[cell] = value
         return value
 
+    def all_wh(self, cells: Sequence[str], unit: str | None, bad: Callable[[int, Mistake], None]) -> list[int | None]:
+        """`bad` is told the index of each cell that cannot be read, which is then missing."""
+        known = self.known[unit]
+        try:
+            return list(map(known.__getitem__, cells))
+        except KeyError:
+            values: list[int | None] = []
+        for index, cell in enumerate(cells):
+            try:
+                values.append(known[cell] if cell in known else self.wh(cell, unit))
+            except Mistake as error:
+                bad(index, error)
+                values.append(None)
+        return values
+
     def _read_afresh(self, cell: str, unit: str | None) -> tuple[int | None, bool]:
+        if unit == "kwh" and self._mark == "point" and (plain := _THOUSANDTHS.fullmatch(cell)):
+            self._source.summary.found_unit(UNIT_NAMES[unit])
+            return int(plain[1] + (plain[2] or "").ljust(3, "0")), False
         if is_missing(cell):
             return None, False
         if found := _OWN_UNIT.fullmatch(cell):

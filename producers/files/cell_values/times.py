@@ -18,6 +18,7 @@ _TIME = re.compile(
 )
 _RANGE = re.compile(r"(.+?) ?(?:[~ー-]|から|to) ?(.+?)(?:まで)?")
 _REMARK = re.compile(r" ?[(\[].*[)\]]$|[ _]?k?wh?$")
+_BRACKETED = re.compile(r"[(\[【<「] ?([^()\[\]]+?) ?[)\]】>」](.*)")
 _SLOT_NUMBER = re.compile(r"(?:第|コマ|slot|#)?[ _]?(\d\d?)(?:\.0+)?(?:コマ目?)?")
 
 
@@ -46,9 +47,15 @@ def time_of_day(text: str) -> Label | None:
     return Label(total, offset={"jst": JAPAN, None: None}.get(zone, 0))
 
 
+def _bare(cell: str) -> str:
+    """Without brackets around it, or a remark or a unit after it."""
+    found = _BRACKETED.fullmatch(cell)
+    return _REMARK.sub("", (found[1] + found[2] if found else cell).lower())
+
+
 @lru_cache(maxsize=1024)
 def _clock(cell: str) -> Label | None:
-    text = _REMARK.sub("", cell.lower())
+    text = _bare(cell)
     if found := _range(text):
         return found
     if text.endswith(("~", "-")) and (found := time_of_day(text[:-1].strip())):
@@ -72,7 +79,7 @@ def _range(text: str) -> Label | None:
 
 
 def _slot_number(cell: str) -> Label | None:
-    found = _SLOT_NUMBER.fullmatch(_REMARK.sub("", cell.lower()))
+    found = _SLOT_NUMBER.fullmatch(_bare(cell))
     return Label(int(found[1]) * HALF_HOUR) if found and int(found[1]) <= 48 else None
 
 

@@ -30,10 +30,25 @@ NOT_ENERGY = _words(
     r"円|料金|単価|金額|温|湿度|力率|契約|電圧|電流|乗率|備考|曜|フラグ|price|cost|yen|temp|flag|note|^no\.?$"
 )
 NOT_USAGE = _words(r"指示数|指針|積算|累[計積]|売電|発電|逆潮|cumul|register|export|generat|solar")
+REGISTER = _words(r"指示[数値]|指針|積算|累[計積]|cumul|register|running total|meter read")
+DAY_OF_USE = _words(
+    r"(対象|使用|利用|計測|計量)(年月)?日|取得年月日|(usage|use|consumption|target)[ _]?(date|day)|JP06116|JP06423"
+)
+OTHER_DAY = _words(
+    r"作成|出力|送信|受信|配信|提供|更新|登録|処理|発行|請求|契約|次回|前回|(使用|供給)開始日(?!時)|ダウンロード"
+    r"|creat|generated|export|download|fetch|updat|modif|issue|sent|receiv|bill|contract|JP06114"
+)
 TOTAL = _words(r"[合小総累日月]\s*計|^計$|平均|最[大小]|^(grand |sub ?)?totals?\b|^sum\b|^average|^(max|min)(imum)?\b")
 REMARK = _words(r"^(備考|注|※|\*|#|notes?\b|以上|出典|source)")
 TITLE_KEY = _words(r"地点|名|住所|期間|契約|お客|出力|作成|supply|customer|name|address")
 
+_USAGE = _words(r"使用(電力)?量|使用電力|消費|買電|順潮|usage|consum|import")
+_GENERATION = _words(
+    r"発電(?![所者機側設事(]|株式|合同|有限)|発電(?=\(k?w)|売電|逆潮|余剰|買取|受給電力"
+    r"|generation(?![ _]?(date|time))|feed[ -]?in|\b(sales|sold)(?= ?\(k?w| energy)"
+    r"|(?<=energy )(generated|exported|export|sold)|(?<=solar )(output|production|energy)"
+    r"|(generated|exported|export)(?=[ _](energy|power|k?wh))|^(solar|export|generated|sales)(?=$| ?[(\[])"
+)
 _UNIT = _words(r"(?<![\d×])(?<!\d )(千kwh|mwh|kwh|kvarh|(?<![a-z])(?:wh|kw|varh)|(?<=[(\[])w(?=[)\]]))(?![a-z])")
 _SPLIT_UNIT = _words(r"(?<=(?<![a-z])[km])[ _.・-](?=w|var)|(?<=(?<![a-z])kw)[ _.・·-](?=h(?![a-z]))")
 _ABOUT_SOMETHING_ELSE = _words(r"契約|最大|合計|円|単価|容量|total|max|contract|yen|price")
@@ -56,6 +71,16 @@ def units_in(texts: Iterable[str]) -> set[str]:
 def units_of_values(cells: Iterable[str]) -> set[str]:
     """The units that a title gives, leaving out those of a contract's size, a total or a price."""
     return units_in(cell for cell in cells if not _ABOUT_SOMETHING_ELSE.search(cell))
+
+
+def speaks_of_usage(text: str) -> bool:
+    return bool(_USAGE.search(text))
+
+
+def generation_named(text: str) -> str | None:
+    """The word that makes these values energy generated or sold, unless the text speaks of usage too."""
+    found = _GENERATION.search(text)
+    return found[0] if found and not speaks_of_usage(text) else None
 
 
 def quality_named(cell: str) -> Quality | None:

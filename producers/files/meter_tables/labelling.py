@@ -1,5 +1,7 @@
 """Which half hour a label stands for. Whether labels are starts or ends is settled once all have been seen."""
 
+from collections.abc import Iterable
+
 from producers.files.cell_values.cells import shown
 from producers.files.cell_values.times import DAY, HALF_HOUR, JAPAN, NOTATIONS, Notation, half_hours
 from producers.files.meter_tables import headings
@@ -9,6 +11,9 @@ from producers.files.sorter import Sorter
 from rating.timeline import SLOTS_PER_DAY, slot_start
 
 HOURLY = "the values are hourly or coarser, which is not 30-minute data; ask for the 30-minute values (30分値)"
+_A_DAY_APART = (
+    "the values are daily, and hourly or coarser ones cannot be billed; ask for the 30-minute values (30分値)"
+)
 
 
 class OffGrid(Mistake):
@@ -28,14 +33,29 @@ class Labelling:
         self._opener: object = None
         self._first = self._last = -1
 
+    def check_spacing(self, cells: Iterable[str]) -> None:
+        """Leaving out a 15-minute table's rows as bad values would read half of its energy."""
+        labels = [label for cell in cells if (label := NOTATIONS[self._notation](cell))]
+        off = sum(half_hours(label.seconds) is None or (label.length or HALF_HOUR) < HALF_HOUR for label in labels)
+        if off > max(1, len(labels) / 4):
+            raise Mistake(
+                "many of its times are not half an hour apart, and only 30-minute values are read; "
+                "ask for the 30-minute values (30分値)"
+            )
+
     def half_hour(self, cell: str, day: object = None, owner: object = None) -> int | None:
         """Half hours after Japan's midnight of the day as written. None for an hour's total among the half hours."""
+        count, is_settled = self.by_itself(cell)
+        return count if count is None or is_settled else self.in_its_day(count, day, owner)
+
+    def by_itself(self, cell: str) -> tuple[int | None, bool]:
+        """What a label says whatever stands around it, and whether that is all. If not, ask `in_its_day`."""
         label = NOTATIONS[self._notation](cell)
         if label is None:
             raise Mistake(f"{shown(cell)} is not a {'slot number' if self._notation == 'number' else 'time of day'}")
         if label.length == 2 * HALF_HOUR:
             self._hourly_ranges = True
-            return None
+            return None, True
         count = half_hours(label.seconds)
         if count is None or label.length not in (None, HALF_HOUR):
             raise OffGrid(f"{shown(cell)} is not on the half hour, and only 30-minute values are read")
@@ -43,12 +63,11 @@ class Labelling:
         zone = self._zone if label.offset is None else label.offset
         if zone not in (None, JAPAN):
             self._source.summary.note("Times in another zone were converted to Japan time.")
-            return count + (JAPAN - (zone or 0)) // HALF_HOUR
-        if count == SLOTS_PER_DAY and label.seconds < DAY:  # 23:59:59.996 is the next day's 0:00, not a 24:00
-            return count
-        return self._in_its_day(count, day, owner)
+            return count + (JAPAN - (zone or 0)) // HALF_HOUR, True
+        # 23:59:59.996 is the next day's 0:00, not a 24:00.
+        return count, count == SLOTS_PER_DAY and label.seconds < DAY
 
-    def _in_its_day(self, count: int, day: object, owner: object) -> int:
+    def in_its_day(self, count: int, day: object, owner: object) -> int:
         """0:00 is 24:00 where it closes a day that the same meter began later than that."""
         closes = self._last == SLOTS_PER_DAY or (self._last == SLOTS_PER_DAY - 1 and owner == self._opener)
         if self._last < 0 or day != self._day or (count == 1 and self._last == SLOTS_PER_DAY):
@@ -67,7 +86,7 @@ class Labelling:
         first, last, whole_hours_apart = self._sorter.extent(self._since)
         numbered_hours = self._notation == "number" and max(self._seen, default=0) in (23, 24)
         if numbered_hours or (whole_hours_apart and last - first > 2):
-            raise Mistake(HOURLY)
+            raise Mistake(_A_DAY_APART if len(self._seen) == 1 else HOURLY)
         if self._hourly_ranges:
             self._source.summary.note("Hourly totals among the 30-minute values were passed over.")
         if self._labels(first, last) == "end":

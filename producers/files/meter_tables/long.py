@@ -7,12 +7,12 @@ from producers.files.cell_values.cells import is_missing, shown, supply_points_i
 from producers.files.cell_values.dates import split_moment
 from producers.files.cell_values.energy import is_value
 from producers.files.cell_values.times import NOTATIONS, Notation, half_hours, notation_of
-from producers.files.meter_tables import headings
+from producers.files.meter_tables import days_of_use, headings
 from producers.files.meter_tables.labelling import Labelling, OffGrid
 from producers.files.meter_tables.meter_table import MeterTable
 from producers.files.meter_tables.owners import Owners
 from producers.files.meter_tables.value_columns import value_columns
-from producers.files.opening.sheets import Row
+from producers.files.opening.sheets import HEAD_ROWS, Row
 from producers.files.opening.source import Mistake
 from rating.timeline import first_slot
 
@@ -44,8 +44,34 @@ def _time_part(cell: str) -> str:
 
 def find_long(head: Sequence[Row]) -> Layout | None:
     """Of all the ways to read a date and a time from the rows, the one that tells most of them apart."""
-    layouts = [layout for layout in _layouts(head) if layout.sample]
-    return max(layouts, key=lambda layout: _merit(layout, head), default=None)
+    layouts = [layout for layout in _layouts(head) if layout.sample and not _is_a_row_a_day(layout, head)]
+    if not layouts:
+        return None
+    merits = [_merit(layout, head) for layout in layouts]
+    best = layouts[merits.index(max(merits))]
+    rivals = [layout.date for layout, merit in zip(layouts, merits, strict=True) if merit[:5] == max(merits)[:5]]
+    days_of_use.check_no_rival(best.sample, best.date, rivals)
+    return best
+
+
+def _is_a_row_a_day(layout: Layout, head: Sequence[Row]) -> bool:
+    """Then what passes for its time is a row's number, a count of hours, or the time of a peak or of a download."""
+    rows, heading = layout.sample, _heading_above(head, layout.sample[0], layout.time)
+    if layout.notation != "clock" and not _heads_times(heading) and days_of_use.rows_a_day(rows, layout.date) < 3:
+        return True
+    if len(head) == HEAD_ROWS and len(set(map(layout.clock, rows))) == 1:  # it may be sorted by slot
+        return False
+    return any(
+        days_of_use.rows_a_day(rows, column) == 1
+        and days_of_use.count_days(rows, column) > 2
+        and days_of_use.runs_day_by_day(rows, column)
+        for column in {layout.date, *days_of_use.written_date_columns(rows)}
+    )
+
+
+def _heads_times(heading: str) -> bool:
+    """昼時間使用量 does not."""
+    return bool(headings.TIME.search(heading)) and not (headings.ENERGY.search(heading) or headings.units_in([heading]))
 
 
 def _layouts(head: Sequence[Row]) -> Iterator[Layout]:
@@ -60,8 +86,8 @@ def _layouts(head: Sequence[Row]) -> Iterator[Layout]:
             yield _with_sample(Layout(date, date, "clock", dated))
         below = [row for row in head if row.number >= dated[0].number and (row.number in moments or not row.at(date))]
         for time in set(range(width)) - {date}:
-            headed = headings.TIME.search(_heading_above(head, dated[0], time))
-            if notation := notation_of([_time_part(row.at(time)) for row in below], bool(headed)):
+            headed = _heads_times(_heading_above(head, dated[0], time))
+            if notation := notation_of([_time_part(row.at(time)) for row in below], headed):
                 yield _with_sample(Layout(date, time, notation, below))
 
 
@@ -90,11 +116,14 @@ def _merit(layout: Layout, head: Sequence[Row]) -> tuple[object, ...]:
     slots = {
         (moment and moment.date, layout.half_hour(row)) for moment, row in zip(moments, layout.sample, strict=True)
     }
+    heading = _heading_above(head, layout.sample[0], layout.date)
     return (
         len(layout.sample) > len(head) / 2,
         not any(moment.is_serial for moment in moments if moment),
+        days_of_use.standing(heading) >= 0,
         len(slots),
-        bool(headings.DATE.search(_heading_above(head, layout.sample[0], layout.date))),
+        days_of_use.standing(heading),
+        bool(headings.DATE.search(heading)),
         layout.notation == "clock",
         layout.time == layout.date,
         -layout.date,
@@ -134,7 +163,10 @@ class LongTable:
         width = max(len(row.cells) for row in self._header + layout.sample)
         names = {column: _heading_above(head, first, column) for column in range(width)}
         self._labelling = Labelling(table.source, table.sorter, layout.notation, names[layout.time])
-        names = {column: name for column, name in names.items() if column not in (layout.date, layout.time)}
+        self._labelling.check_spacing(map(layout.clock, layout.sample))
+        table.read_subject([names[layout.date], names[layout.time]], None)
+        dated = {layout.date, layout.time, *days_of_use.written_date_columns(layout.sample)}
+        names = {column: name for column, name in names.items() if column not in dated}
         table.read_qualifiers(names.values())
         self._owners = Owners(table, names, layout.sample)
         names = {column: name for column, name in names.items() if column not in self._owners.columns}

@@ -1,7 +1,7 @@
 """What long, wide and transposed tables share: their titles, whose values a row holds, and recording a value."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from producers.files.cell_values.cells import (
     column_name,
@@ -20,6 +20,7 @@ from producers.files.sorter import Owner, Sorter
 from rating.errors import Refused
 from rating.events import Quality
 
+REACTIVE_UNITS = ("varh", "kvarh")
 _DECIMAL = r"(\d+{0}(\d\d?|\d{{4,}})|(0|\d{{4,}}|\d+{1}\d{{3}}){0}\d+)"
 _PROVES = {"point": re.compile(_DECIMAL.format(r"\.", ",")), "comma": re.compile(_DECIMAL.format(",", r"\."))}
 
@@ -28,11 +29,15 @@ class MeterTable:
     def __init__(self, source: Source, sheet: Sheet, sorter: Sorter) -> None:
         self.source, self.sheet, self.sorter = source, sheet, sorter
         self.dates = Dates(source.options.date_order, sheet.cells)
-        self._energy = Energy(source, source.options.decimal or (_decimal_mark(sheet) if sheet.delimiter else "point"))
+        self.energy = Energy(source, source.options.decimal or (_decimal_mark(sheet) if sheet.delimiter else "point"))
         self.title_points = set(supply_points_in(sheet.name))
         self._title_units: set[str] = set()
         self._points_said_at = self._units_said_at = sorter.size
         self._provisional = "速報" in sheet.name
+        self._generation: tuple[str, Row | None] | None = None
+        self.headed_as_usage = False
+        """The heading of the values outranks any title."""
+        self.read_subject([sheet.name], None)
 
     def refusal(self, why: str | Refused, row: Row | None = None, column: int | None = None) -> Refused:
         return self.source.refusal(why, self._place(row, column))
@@ -63,6 +68,23 @@ class MeterTable:
             self._title_units = units | (self._title_units if self._units_said_at == self.sorter.size else set())
             self._units_said_at = self.sorter.size
         self.read_qualifiers(row.cells)
+        first = next(filter(None, row.cells))
+        if not (headings.REMARK.search(first) or (headings.TITLE_KEY.search(first) and any(row.cells[1:]))):
+            self.read_subject((cell for cell in row.cells if not headings.TOTAL.search(cell)), row)
+
+    def read_subject(self, texts: Iterable[str], row: Row | None) -> None:
+        """What a title or a heading says that the values below it are."""
+        for text in texts:
+            self.sorter.headed_as_totals |= bool(headings.REGISTER.search(text))
+            if word := headings.generation_named(text):
+                self._generation = word, row
+            elif headings.speaks_of_usage(text):
+                self._generation = None
+
+    def check_is_usage(self) -> None:
+        if self._generation and not self.headed_as_usage:
+            word, row = self._generation
+            raise self.refusal(f"the table is titled as generation or sales ({word}), not usage; leave it out", row)
 
     def read_qualifiers(self, texts: Iterable[str]) -> None:
         self._provisional |= any(re.search("(?i)速報|provisional", text) for text in texts)
@@ -82,7 +104,7 @@ class MeterTable:
 
     def unit(self, said: Iterable[str] = ()) -> str | None:
         """What the headings say, else the title, else the options."""
-        units = set(said) or self._title_units - {"varh", "kvarh"}
+        units = set(said) or self._title_units - set(REACTIVE_UNITS)
         given = self.source.options.unit
         if len(units) != 1:
             return given
@@ -113,11 +135,19 @@ class MeterTable:
 
     def record(self, owner: Owner, slot: int, row: Row, column: int, unit: str | None) -> None:
         try:
-            value = self._energy.wh(row.at(column), unit)
+            value = self.energy.wh(row.at(column), unit)
         except Mistake as error:
             self.bad(error, row, column)
             value = None
-        self.sorter.add(owner, slot, value, self.sheet.number, row.number, reactive=unit in ("varh", "kvarh"))
+        self.sorter.add(owner, slot, value, self.sheet.number, row.number, reactive=unit in REACTIVE_UNITS)
+
+    def record_all(self, owner: Owner, start: int, row: Row, slots: Mapping[int, int], unit: str | None) -> None:
+        """`slots` has, by column, how far each value's slot is from `start`."""
+        columns = list(slots)
+        cells = list(map(row.cells.__getitem__ if columns[-1] < len(row.cells) else row.at, columns))
+        values = self.energy.all_wh(cells, unit, lambda index, why: self.bad(why, row, columns[index]))
+        numbers, lines = [start + each for each in slots.values()], [row.number] * len(columns)
+        self.sorter.add_slots(owner, numbers, values, self.sheet.number, lines, reactive=unit in REACTIVE_UNITS)
 
     def pass_over(self, row: Row, labels: Sequence[str], values: Iterable[str], why: Mistake) -> None:
         """A row with no readable date or time is a total or a title. If it might be data, it is a mistake."""

@@ -12,6 +12,12 @@ from producers.files.sorter import Owner
 from rating.events import Quality
 
 
+def _is_a_kind(cell: str) -> bool:
+    """Such as 買電 or 売電, and not a remark that has the word in it."""
+    word = headings.generation_named(cell)
+    return len(cell) <= len(word) + 5 if word else len(cell) < 12 and headings.speaks_of_usage(cell)
+
+
 class Owners:
     """`names` has the heading, which may be empty, of each column that is neither a time nor known to hold values."""
 
@@ -27,6 +33,10 @@ class Owners:
         others = {column for column in others if not headings.ENERGY.search(names[column])}
         self.columns = others | {column for column in (self._point, self._quality, self._unit) if column is not None}
         self._customer = [] if self._point is not None else sorted(filter(self._repeats, others - {self._meter}))
+        self._kinds = [column for column in self._holding(_is_a_kind) if not headings.CUSTOMER.search(names[column])]
+        chosen = (self._point, self._meter, self._quality, self._unit, *self._customer, *self._kinds)
+        self.deciding = [column for column in chosen if column is not None]
+        """Between two titles, rows that are alike in these columns have one owner and one unit."""
         self._only_customer: dict[tuple[str, int], str] = {}
         self._point_above = ""
         self._table_quality: Quality | None = None
@@ -50,6 +60,11 @@ class Owners:
         return next(iter([column for column in holding if column in headed] or holding or asked_for), None)
 
     def of(self, row: Row, point: str | None = None) -> Owner:
+        self._table.check_is_usage()
+        for column in self._kinds:
+            if word := headings.generation_named(row.at(column)):
+                why = f"the row is marked as generation or sales ({word}), not usage; remove such rows"
+                raise self._table.refusal(why, row, column)
         point = self._table.own_point(point) if point else self._supply_point(row)
         return Owner(point, self._row_quality(row), "" if self._meter is None else row.at(self._meter))
 

@@ -1,6 +1,7 @@
 """Transposed tables: a row a slot, a column a day."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from producers.files.cell_values.cells import is_missing, shown
@@ -61,6 +62,7 @@ class TransposedTable:
             if row.number < header.number:
                 table.read_title(row)
         self._labelling = Labelling(table.source, table.sorter, layout.notation, header.at(layout.time))
+        self._labelling.check_spacing(row.at(layout.time) for row in table.sheet.head if row.number > header.number)
         self._take_header(header)
         names = {column: header.at(column) for column in range(min(self._days)) if column != layout.time}
         self._owners = Owners(table, names, [row for row in table.sheet.head if row.number > header.number])
@@ -71,6 +73,7 @@ class TransposedTable:
         self._days: dict[int, int] = {}
         self._non_days: dict[int, Mistake] = {}
         columns = _day_columns(header)
+        self._table.read_subject(header.cells[: columns[0]], header)
         for column in range(columns[0], len(header.cells)):
             cell = _without_unit(header.at(column))
             try:
@@ -103,16 +106,29 @@ class TransposedTable:
             self._table.bad(Mistake(row.too_wide(width)), row)
             return
         owner, unit = self._owners.of(row), self._owners.unit(row, self._table.unit(self._units))
-        for column, midnight in self._days.items():
-            self._table.record(owner, midnight + count, row, column, unit)
+        self._table.record_all(owner, count, row, self._days, unit)
         for column, why in self._non_days.items():  # a form's 30 February is fine while it is empty
             if not is_missing(row.at(column)):
                 self._table.bad(why, self._header, column)
 
     def _not_a_slot(self, row: Row, why: Mistake) -> None:
         labels = row.cells[: min(self._days)]
-        is_header = row.at(self._layout.time) == self._header.at(self._layout.time)
-        if is_header and _day_columns(row) and not any(map(headings.TOTAL.search, labels)):
+        if not _day_columns(row) or any(map(headings.TOTAL.search, labels)):
+            self._table.pass_over(row, labels, [row.at(column) for column in self._days], why)
+        elif row.at(self._layout.time) == self._header.at(self._layout.time):
             self._take_header(row)
+        elif self._heads_a_block(row):
+            units = self._units
+            self._table.read_title(row)
+            self._take_header(row)
+            self._units = self._units or units
         else:
             self._table.pass_over(row, labels, [row.at(column) for column in self._days], why)
+
+    def _heads_a_block(self, row: Row) -> bool:
+        """Under another corner than the first block's, such as 後半. Serials are dates only if they count along."""
+        columns = _day_columns(row)
+        if columns[0] != min(self._days) or any(map(headings.TITLE_KEY.search, row.cells[: columns[0]])):
+            return False
+        serials = [int(row.at(column)) for column in columns if len(row.at(column)) == 5 and row.at(column).isdigit()]
+        return _has_written_date(row) or (len(serials) > 1 and all(b - a == 1 for a, b in pairwise(serials)))

@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from producers.files.cell_values.cells import column_name, is_missing, supply_points_in, tidy
+from producers.files.cell_values.cells import column_name, is_missing, number, supply_points_in, tidy
 from producers.files.cell_values.energy import is_value
+from producers.files.cell_values.registers import RUNNING_TOTALS, are_running_totals
 from producers.files.cell_values.times import NOTATIONS, half_hours
 from producers.files.meter_tables import headings
 from producers.files.meter_tables.meter_table import MeterTable
@@ -28,13 +29,23 @@ def value_columns(
     active = {column: name for column, name in numeric.items() if column not in reactive}
     points = [(column, found[0]) for column, name in active.items() if (found := supply_points_in(name))]
     if points and not table.source.options.column:
+        for column, _ in points:
+            _check_is_usage(table, column, names[column])
         return [ValueColumn(column, headings.units_in([names[column]]), point) for column, point in points]
-    chosen = _named(table, names) or _only_one(table, _without_clocks(active, sample, times))
+    chosen = _named(table, names) or _only_one(table, _without_clocks(active, sample, times), sample)
     column = chosen[0]
+    _check_is_usage(table, column, names[column])
+    table.headed_as_usage = headings.speaks_of_usage(names[column])
     if len(numeric) > 1:
         table.source.summary.note(f"The values are those of column {_described(column, names[column])}.")
     own = ValueColumn(column, headings.units_in([names[column]]), dict(points).get(column))
     return [own, *_reactive(table, {column: names[column] for column in reactive})]
+
+
+def _check_is_usage(table: MeterTable, column: int, name: str) -> None:
+    table.sorter.headed_as_totals |= bool(headings.REGISTER.search(name))
+    if word := headings.generation_named(name):
+        raise table.refusal(f"column {column_name(column)} is headed as generation or sales ({word}), not usage")
 
 
 def _holds_values(column: int, name: str, sample: Sequence[Row]) -> bool:
@@ -77,21 +88,35 @@ def _named(table: MeterTable, names: Mapping[int, str]) -> list[int]:
     raise table.refusal(f"--column names no single column of values; there are {_listed(names)}")
 
 
-def _only_one(table: MeterTable, names: dict[int, str]) -> list[int]:
+def _only_one(table: MeterTable, names: dict[int, str], sample: Sequence[Row]) -> list[int]:
     """A column is ruled out only by its heading: that it is something else, or that another one is the energy."""
     left = {column: name for column, name in names.items() if not headings.NOT_ENERGY.search(name)}
     if any(map(_is_energy, left.values())):
         left = {column: name for column, name in left.items() if _is_energy(name) or not name}
     if not names:
         raise table.refusal("there are dates and times, but no column of values beside them")
-    if len(left) != 1:
-        what = (
-            f"more than one column could hold the usage ({_listed(left)})" if left else "no column is headed as usage"
+    if len(left) > 1:
+        raise table.refusal(
+            f"more than one column could hold the usage ({_listed(left)}); "
+            "choose one with --column, by its heading or letter"
         )
-        raise table.refusal(f"{what}; choose one with --column, by its heading or letter")
-    if headings.NOT_USAGE.search(next(iter(left.values()))):
+    if not left:
+        if any(headings.units_in([name]) or headings.ENERGY_TERM.search(name) for name in names.values()):
+            raise table.refusal("no column is headed as usage; choose one with --column, by its heading or letter")
+        raise table.refusal("every column of numbers is headed as something other than energy; ask for the usage")
+    ((column, name),) = left.items()
+    _check_is_usage(table, column, name)
+    if headings.NOT_USAGE.search(name):
+        _check_no_totals(table, column, sample)
         raise table.refusal(f"column {_listed(left)} is not headed as 30-minute usage; if it is, name it with --column")
-    return list(left)
+    return [column]
+
+
+def _check_no_totals(table: MeterTable, column: int, sample: Sequence[Row]) -> None:
+    """Spares a person an option that would only lead to this refusal."""
+    values = [int(found * 1000) for row in sample if (found := number(row.at(column))) is not None]
+    if any(are_running_totals(each, table.sorter.headed_as_totals) for each in (values, values[::-1])):
+        raise table.refusal(RUNNING_TOTALS)
 
 
 def _reactive(table: MeterTable, names: dict[int, str]) -> list[ValueColumn]:
@@ -112,7 +137,7 @@ def _reactive(table: MeterTable, names: dict[int, str]) -> list[ValueColumn]:
 
 
 def _listed(names: Mapping[int, str]) -> str:
-    return ", ".join(_described(column, name) for column, name in list(names.items())[:8])
+    return ", ".join(_described(column, name) for column, name in names.items())
 
 
 def _described(column: int, name: str) -> str:

@@ -1,5 +1,7 @@
 """Wide tables: a row a day, a column a slot."""
 
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,7 +9,7 @@ from producers.files.cell_values.cells import is_missing
 from producers.files.cell_values.dates import split_moment
 from producers.files.cell_values.energy import is_value
 from producers.files.cell_values.times import NOTATIONS, Notation, notation_of
-from producers.files.meter_tables import headings
+from producers.files.meter_tables import days_of_use, headings
 from producers.files.meter_tables.labelling import HOURLY, Labelling
 from producers.files.meter_tables.meter_table import MeterTable
 from producers.files.meter_tables.owners import Owners
@@ -16,6 +18,9 @@ from producers.files.opening.source import Mistake
 from rating.timeline import SLOTS_PER_DAY, first_slot
 
 _FEWEST_LABELS = 20
+_LABEL_IN_WORDS = re.compile(r"\d+(:\d\d)?( ?[~-] ?\d+:\d\d)?")
+_OF_A_SLOT = re.compile(r"(?i)時|コマ|30分|電力量|使用量|値|slot|time|period|interval|hh|wh|value|usage")
+_OF_A_METER = re.compile(r"(?i)回路|分岐|系統|計器|メータ|号|室|ch|circuit|meter|room|site")
 
 
 class Layout(NamedTuple):
@@ -27,9 +32,11 @@ class Layout(NamedTuple):
 
 
 def find_wide(head: Sequence[Row]) -> Layout | None:
-    for row in head:
+    for index, row in enumerate(head):
         if len(row.cells) >= _FEWEST_LABELS and (layout := _headed_by(row)):
-            return layout
+            is_in_words = any(label != row.at(column) for column, label in layout.labels.items())
+            if not (is_in_words and _have_times(head[index + 1 : index + 4])):
+                return layout
         if layout := _bare(row):
             return layout
     return None
@@ -38,11 +45,37 @@ def find_wide(head: Sequence[Row]) -> Layout | None:
 def _headed_by(row: Row) -> Layout | None:
     if any(moment and not moment.is_serial for moment in map(split_moment, row.cells[:8])):
         return None
-    cells = [cell for cell in row.cells if any(map(str.isdigit, cell))]
-    if not (notation := notation_of(cells)):
+    cells = {column: cell for column, cell in enumerate(row.cells) if any(map(str.isdigit, cell))}
+    return _labelled(row, cells) or _labelled(row, _out_of_their_words(cells))
+
+
+def _labelled(row: Row, cells: dict[int, str]) -> Layout | None:
+    if not (notation := notation_of(list(cells.values()))):
         return None
-    labels = {column: cell for column, cell in enumerate(row.cells) if NOTATIONS[notation](cell)}
+    labels = {column: cell for column, cell in cells.items() if NOTATIONS[notation](cell)}
     return Layout(row, notation, labels) if len(labels) >= _FEWEST_LABELS else None
+
+
+def _out_of_their_words(cells: dict[int, str]) -> dict[int, str]:
+    """The part that differs between headings such as 時刻01_30分電力量 and 時刻02_30分電力量."""
+    by_words: defaultdict[tuple[str, str], dict[int, str]] = defaultdict(dict)
+    for column, cell in cells.items():
+        for found in _LABEL_IN_WORDS.finditer(cell[:80]):
+            by_words[cell[: found.start()], cell[found.end() :]][column] = found[0]
+    series = [
+        labels
+        for words, labels in by_words.items()
+        if len(labels) in (24, SLOTS_PER_DAY) and _OF_A_SLOT.search(text := "".join(words))
+        if not _OF_A_METER.search(text)
+    ]
+    return series[0] if len(series) == 1 else {}
+
+
+def _have_times(rows: Sequence[Row]) -> bool:
+    """Then a row is a slot, and the numbered columns are something else."""
+    moments = [split_moment(cell) for row in rows for cell in row.cells[:4] if not is_value(cell) or len(cell) > 8]
+    clocks = [cell for row in rows for cell in row.cells[:4] if NOTATIONS["clock"](cell)]
+    return len({*clocks, *(moment.clock for moment in moments if moment and moment.clock)}) > 1
 
 
 def _bare(row: Row) -> Layout | None:
@@ -56,6 +89,10 @@ def _bare(row: Row) -> Layout | None:
     if not all(is_value(cell) or is_missing(cell) for cell in values) or sum(map(bool, values)) < _FEWEST_LABELS:
         return None
     return Layout(None, "number", {date + number: str(number) for number in range(1, SLOTS_PER_DAY + 1)})
+
+
+def _slot_headings(layout: Layout) -> list[str]:
+    return [layout.header.at(column) for column in layout.labels] if layout.header else []
 
 
 def _other_columns(layout: Layout, rows: Sequence[Row]) -> list[int]:
@@ -75,7 +112,7 @@ class WideTable:
         others = [column for column in range(self._width) if column not in layout.labels and column != self._date]
         names = {column: self._heading(above, column) for column in others}
         self._owners = Owners(table, names, sample)
-        self._units = headings.units_in(layout.labels.values())
+        self._units = headings.units_in(_slot_headings(layout))
         self._read_titles(above)
 
     def _slot_columns(self) -> dict[int, int]:
@@ -101,10 +138,15 @@ class WideTable:
             moments = [moment for row in below if (moment := split_moment(row.at(column)))]
             headed = bool(header and headings.DATE.search(header.at(column)))
             if moments and (headed or column < min(self._slots) or not moments[0].is_serial):
-                merits[column] = (headed or not moments[0].is_serial, len(set(moments)), headed, -column)
+                standing = days_of_use.standing(header.at(column)) if header else 0
+                days = len({moment.date for moment in moments})
+                merits[column] = (headed or not moments[0].is_serial, standing >= 0, days, standing, headed)
         if not merits:
             raise self._table.refusal("no column beside these slots holds dates with a year, like 2026/1/10", header)
-        return max(merits, key=merits.__getitem__)
+        chosen = max(merits, key=merits.__getitem__)
+        rivals = [column for column, merit in merits.items() if merit[:-1] == merits[chosen][:-1]]
+        days_of_use.check_no_rival([row for row in below if split_moment(row.at(chosen))], chosen, rivals)
+        return chosen
 
     def _heading(self, above: Sequence[Row], column: int) -> str:
         """A heading may be merged over two rows, and then stands in the upper one."""
@@ -123,6 +165,7 @@ class WideTable:
             self._table.source.summary.note("With no header, the 48 values after each date are its slots in order.")
         else:
             self._units = self._units or headings.units_of_values([header.at(self._date)])
+            self._table.read_subject([header.at(self._date), *_slot_headings(self._layout)], header)
 
     def read(self) -> None:
         self._table.source.summary.found("wide table")
@@ -140,8 +183,7 @@ class WideTable:
             self._table.bad(Mistake(why), row)
             return
         owner, unit = self._owners.of(row), self._owners.unit(row, self._table.unit(self._units))
-        for column, count in self._slots.items():
-            self._table.record(owner, midnight + count, row, column, unit)
+        self._table.record_all(owner, midnight, row, self._slots, unit)
 
     def _misfit(self, row: Row) -> str | None:
         """With a cell too few or too many, nothing shows which slots the values belong to."""
@@ -155,11 +197,10 @@ class WideTable:
     def _not_a_day(self, row: Row, why: Mistake) -> None:
         if again := _headed_by(row):
             labelling = Labelling(self._table.source, self._table.sorter, again.notation)
-            if not again.labels.keys() >= self._slots.keys() or labelling.half_hour(row.at(min(self._slots))) not in (
-                0,
-                1,
-            ):
+            is_alike = again.labels.keys() >= self._slots.keys()
+            if not is_alike or labelling.half_hour(again.labels[min(self._slots)]) not in (0, 1):
                 raise self._table.refusal("a table with other headings begins here; give it a file of its own", row)
-            self._units = headings.units_in(again.labels.values()) or self._units
+            self._units = headings.units_in(_slot_headings(again)) or self._units
+            self._table.read_subject([row.at(self._date), *_slot_headings(again)], row)
         else:
             self._table.pass_over(row, row.cells[: min(self._slots)], [row.at(column) for column in self._slots], why)

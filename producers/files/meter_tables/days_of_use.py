@@ -1,0 +1,89 @@
+"""What a table's dates show: which of several columns has the day of use, and whether a row is a whole day."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from datetime import date
+from itertools import accumulate, pairwise
+from statistics import median
+
+from producers.files.cell_values.cells import column_name, supply_points_in
+from producers.files.cell_values.dates import Dates, split_moment
+from producers.files.cell_values.energy import is_value
+from producers.files.meter_tables import headings
+from producers.files.opening.sheets import Row
+from producers.files.opening.source import Mistake
+
+DAILY = "the values are daily, which is not 30-minute data; ask for the 30-minute values (30分値)"
+
+# Only to compare dates with each other, for which a wrong guess at their order does little harm.
+_ORDERS = [Dates(order, tuple) for order in ("dmy", "mdy", "ymd")]
+
+
+def standing(heading: str) -> int:
+    """How well a heading speaks for its dates being the days of use. Below 0, it says that they are something else."""
+    if headings.DAY_OF_USE.search(heading):
+        return 2
+    return -1 if headings.OTHER_DAY.search(heading) else int(bool(headings.START.search(heading)))
+
+
+def check_no_rival(rows: Sequence[Row], chosen: int, rivals: Iterable[int]) -> None:
+    """`rivals` are the columns that have as good a claim as the chosen one."""
+    for rival in sorted(set(rivals) - {chosen}):
+        pairs = [(_day(row.at(chosen)), _day(row.at(rival))) for row in rows]
+        if sum(None not in pair and pair[0] != pair[1] for pair in pairs) > len(pairs) / 2:
+            left, right = map(column_name, sorted((chosen, rival)))
+            raise Mistake(
+                f"two columns hold dates ({left} and {right}), and nothing shows which is the day of use; "
+                "head that one 対象日 or usage_date, or remove the other"
+            )
+
+
+def written_date_columns(rows: Sequence[Row]) -> list[int]:
+    """Those with a date in every row, and not just a number that could be one of Excel's."""
+    return [column for column in range(len(rows[0].cells)) if all(_is_written_date(row.at(column)) for row in rows)]
+
+
+def _is_written_date(cell: str) -> bool:
+    moment = split_moment(cell)
+    return bool(moment and not moment.is_serial and not moment.clock.isdigit() and _day(cell))
+
+
+def rows_a_day(rows: Sequence[Row], column: int) -> float:
+    """How many rows a supply point usually has for one date."""
+    cells = accumulate((row.at(column) for row in rows), lambda above, cell: cell or above)  # as in merged cells
+    points = accumulate((supply_points_in("|".join(row.cells)) for row in rows), lambda above, own: own or above)
+    counts = Counter((_day(cell), *owner) for cell, owner in zip(cells, points, strict=True))
+    return median(counts.values())
+
+
+def count_days(rows: Sequence[Row], column: int) -> int:
+    return len({_day(row.at(column)) for row in rows} - {None})
+
+
+def runs_day_by_day(rows: Sequence[Row], column: int) -> bool:
+    moments = {moment.date for row in rows if (moment := split_moment(row.at(column)))}
+    for dates in _ORDERS:
+        days = sorted({day for text in moments if (day := _read(dates, text))})
+        steps = [(after - before).days for before, after in pairwise(days)]
+        if steps and steps.count(1) > len(steps) / 2:
+            return True
+    return False
+
+
+def is_daily(head: Sequence[Row]) -> bool:
+    """Of a sheet in which no half hours were found: whether it has numbers for one day after another."""
+    valued = [row for row in head if any(map(is_value, row.cells))]
+    down = (column for column in range(8) if count_days(valued, column) > 1 and rows_a_day(valued, column) < 4)
+    return any(runs_day_by_day(valued, column) for column in down)
+
+
+def _day(cell: str) -> date | None:
+    moment = split_moment(cell)
+    return next(filter(None, (_read(dates, moment.date) for dates in _ORDERS)), None) if moment else None
+
+
+def _read(dates: Dates, text: str) -> date | None:
+    try:
+        return dates.read(text)
+    except Mistake:
+        return None

@@ -1,0 +1,220 @@
+"""Files that are easy to misread or to refuse badly: those in tricky/, and others of their kinds."""
+
+import json
+import random
+import re
+from datetime import date, timedelta
+from itertools import accumulate
+from pathlib import Path
+
+import pytest
+
+from tests.unit.producers.samples import (
+    DAYS,
+    EXPECTED,
+    FIRST,
+    OTHER,
+    POINT,
+    elements,
+    hm,
+    kwh,
+    long_rows,
+    monthly_message,
+    read,
+    refusal,
+    transposed_rows,
+    values,
+    wide_rows,
+    workbook,
+    write,
+)
+
+FOLDER = Path(__file__).with_name("tricky")
+ENTRIES = json.loads((FOLDER / "expected.json").read_bytes())
+WORDING = {
+    "these are a register's running totals, not 30-minute usage": "a register's running totals .* not 30-minute usage",
+    "the table is titled as generation (発電), not usage": r"titled as generation or sales \(発電\), not usage",
+    "the values are hourly or coarser; ask for the 30-minute values": "are hourly or coarser.* ask for the 30-minute",
+    "the values are daily; ask for the 30-minute values": "the values are daily.* ask for the 30-minute values",
+    "no value was read (non-zero exit)": "the values are daily",
+    "list every candidate column, or say that the list is cut at 8 (K is the usage)": "B .* J .* K `使用電力量`",
+    "the file is empty": "the file is empty",
+}
+WEEK = [date(2026, 1, 10) + timedelta(days) for days in range(7)]
+
+
+def options_of(words):
+    given = re.findall(r"--([a-z-]+)(?: (?!--)(\S+))?", " ".join(words))
+    return {"supply_point": None} | {flag.replace("-", "_"): value or True for flag, value in given}
+
+
+@pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry["file"])
+def test_each_tricky_file_is_read_right_or_refused_for_its_reason(entry):
+    path, options = FOLDER / entry["file"], options_of(entry["options"])
+    if "read" in entry:
+        _, summary = read(path, **options)
+        assert {"start": summary.start.isoformat(), "slots": summary.slots, "wh": summary.wh} == entry["read"]
+    else:
+        assert re.search(WORDING[entry["refused_because"]], refusal(path, **options))
+
+
+def usage(count=96):
+    rng = random.Random(1)
+    return [rng.randrange(0, 900, 100) for _ in range(count)]
+
+
+def long_of(wh, heading="Wh"):
+    return [f"date,time,{heading}", *(f"{DAYS[at // 48]},{hm(at % 48)},{value}" for at, value in enumerate(wh))]
+
+
+TOTALS = {
+    "from far up": list(accumulate(usage(), initial=12_345_600))[1:],
+    "of a new meter": list(accumulate(usage())),
+    "rolling over": [total % 10**8 for total in accumulate(usage(), initial=10**8 - 9000)][1:],
+    "reset each midnight": [*accumulate(usage()[:48]), *accumulate(usage()[48:])],
+    "with a failed read": [0 if at == 30 else 5_000_000 + total for at, total in enumerate(accumulate(usage()))],
+    "of an empty house": [5_000_000 + at // 20 * 100 for at in range(96)],
+    "rising evenly": [5_000_000 + at * 500 for at in range(96)],
+    "of two hours": [5_000_000, 5_000_300, 5_000_400, 5_000_900],
+}
+
+
+@pytest.mark.parametrize("name", TOTALS)
+def test_running_totals_are_refused_whatever_the_heading_order_or_option(tmp_path, name):
+    header, *rows = long_of(TOTALS[name], "使用量(Wh)")
+    for ordered in (rows, rows[::-1]):
+        assert "running totals" in refusal(write(tmp_path, [header, *ordered]), column="C", skip_bad_values=True)
+
+
+def test_a_heading_of_totals_is_not_answered_with_an_option_if_the_values_bear_it_out(tmp_path):
+    path = write(tmp_path, long_of([100, 300], "積算(Wh)"))
+    assert "running totals" in refusal(path, column="C")
+    assert "--column" not in refusal(path)
+
+
+@pytest.mark.parametrize("wh", [usage(), [500] * 96, [0] * 48 + [300] * 48, sorted(usage(12))])
+def test_usage_that_is_flat_or_rises_for_a_morning_is_no_register(tmp_path, wh):
+    assert list(values(write(tmp_path, long_of(wh))).values()) == wh
+
+
+def with_other_date(shape, headings):
+    if shape == "long":
+        return long_rows(lambda day, i: f"{day + timedelta(1):%Y%m%d},{day},{hm(i)}", f"{headings},time,kWh")
+    header, *rows = wide_rows(day_label=lambda day: f"{day + timedelta(1):%Y%m%d},{day}")
+    return [header.replace("年月日", headings), *rows]
+
+
+@pytest.mark.parametrize("shape", ["long", "wide"])
+def test_of_two_dates_the_headings_choose_or_the_file_is_refused(tmp_path, shape):
+    for headings in ("作成日,日付", "日付,対象日", "date,usage_date", "exported,x"):
+        assert values(write(tmp_path, with_other_date(shape, headings))) == EXPECTED
+    for headings in ("日付1,日付2", "date,x", ","):
+        assert "two columns hold dates (A and B)" in refusal(write(tmp_path, with_other_date(shape, headings)))
+
+
+def test_one_date_written_twice_is_no_doubt(tmp_path):
+    rows = long_rows(lambda day, index: f"{day:%Y%m%d},{day},{hm(index)}", "a,b,time,kWh")
+    assert values(write(tmp_path, rows)) == EXPECTED
+
+
+DAILY = {
+    "a count of hours": ["日付,稼働時間,kWh", *(f"{day},{8 + at % 3},70" for at, day in enumerate(WEEK))],
+    "the time of the peak": ["日付,時刻,kWh", *(f"{day},{hm(26 + at % 3)},70" for at, day in enumerate(WEEK))],
+    "numbered backwards": [f"{7 - at},{day},70.5" for at, day in enumerate(WEEK)],
+    "the day of the month": ["date,d,kWh", *(f"{day},{day.day},70.5" for day in WEEK)],
+    "midnights": ["date,kWh", *(f"{day} 0:00,70.5" for day in WEEK)],
+    "two supply points": [
+        f"{2 * at + n + 1},{p},{day},70.5" for at, day in enumerate(WEEK) for n, p in enumerate((POINT, OTHER))
+    ],
+}
+
+
+@pytest.mark.parametrize("name", DAILY)
+def test_daily_tables_are_called_that(tmp_path, name):
+    assert "the values are daily" in refusal(write(tmp_path, DAILY[name]), unit="kwh", labels="start")
+
+
+def test_a_date_merged_over_its_slots_is_no_daily_table(tmp_path):
+    rows = [f"{'' if index else day},{index + 1},0.5" for day in WEEK for index in range(48)]
+    assert list(values(write(tmp_path, rows), unit="kwh").values()) == [500] * 7 * 48
+
+
+def test_one_days_totals_of_numbered_supply_points_are_no_half_hours(tmp_path):
+    rows = ["No,供給地点,日付,kWh", *(f"{n},{POINT[:-1]}{n},2026-01-10,70.5" for n in range(1, 10))]
+    assert "30-minute values" in refusal(write(tmp_path, rows))
+
+
+def test_a_daily_sheet_beside_the_half_hours_is_passed_over(tmp_path):
+    daily = [["No", "日付", "kWh"], *([at, day, 70.5] for at, day in enumerate(WEEK, 1))]
+    assert values(workbook(tmp_path, {"日別": daily, "30分": [row.split(",") for row in long_rows()]})) == EXPECTED
+
+
+@pytest.mark.parametrize("rows", [long_rows(), wide_rows(), transposed_rows()], ids=["long", "wide", "transposed"])
+def test_generation_and_sales_are_refused_by_title_or_sheet_but_not_by_a_name_or_a_remark(tmp_path, rows):
+    for title in ("売電実績", "太陽光発電量(kWh)", "Solar generation", "Exported energy", "種別,逆潮流"):
+        assert "titled as generation or sales" in refusal(write(tmp_path, [title, *rows]))
+    assert "titled as generation" in refusal(workbook(tmp_path, {"発電": [row.split(",") for row in rows]}))
+    assert "titled as generation" in refusal(write(tmp_path, ["使用量", *rows, "売電量", *rows]))
+    for title in ("お客さま名,見本発電", "見本発電所", "※売電量は含みません", "Data export", "Generated by EMS"):
+        assert values(write(tmp_path, [title, *rows])) == EXPECTED
+
+
+def test_generation_is_refused_by_its_column_or_row_and_a_column_of_usage_outranks_the_title(tmp_path):
+    path = write(tmp_path, long_rows(header="日付,時刻,発電量(kWh)"))
+    assert "headed as generation" in refusal(path, column="C")
+    assert "--column" not in refusal(path)
+    rows = long_rows(lambda day, index: f"売電,{day},{hm(index)}", "区分,日付,時刻,kWh")
+    assert "line 2, column A: the row is marked as generation or sales" in refusal(write(tmp_path, rows))
+    assert values(write(tmp_path, ["太陽光発電モニター", *long_rows(header="日付,時刻,買電量(kWh)")])) == EXPECTED
+
+
+@pytest.mark.parametrize("skip", [False, True])
+def test_quarter_hours_are_not_read_by_leaving_out_every_other_one(tmp_path, skip):
+    times = [f"{index // 4}:{index % 4 * 15:02}" for index in range(96)]
+    for rows in (
+        ["date,time,kWh", *(f"{DAYS[0]},{at},1" for at in times)],
+        [f"kWh,{DAYS[0]}", *(f"{at},1" for at in times)],
+    ):
+        why = refusal(write(tmp_path, rows), skip_bad_values=skip)
+        assert "only 30-minute values" in why
+        assert "--skip" not in why
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        wide_rows(lambda index: f"【{hm(index)}～{hm(index + 1)}】"),
+        wide_rows(lambda index: f"({index + 1})"),
+        wide_rows(lambda index: f"kWh_{index + 1}"),
+        wide_rows(lambda index: f"使用量 {hm(index)}"),
+        wide_rows(lambda index: f"HH{index + 1:02}"),
+        long_rows(lambda day, index: f"{day},[{hm(index)}]"),
+        long_rows(lambda day, i: f"{day.day},{day.month},{day.year},{i + 1}", "Day,Month,Year,Slot,kWh"),
+        long_rows(lambda day, i: f"{day:%Y,%m,%d},{i // 2},{i % 2 * 30}", "年,月,日,時,分,kWh"),
+        long_rows(lambda day, index: f"{day:%Y%m},{day.day}日,{hm(index)}", "年月,日,時刻,kWh"),
+        [row.replace("年月日", "年,月,日") for row in wide_rows(day_label=lambda day: f"{day:%Y,%m,%d}")],
+        [row for day in DAYS for row in (f"{day.month}月,{day}", *(f"{hm(i)},{kwh(day, i)}" for i in range(48)))],
+    ],
+    ids=lambda rows: rows[0][:24],
+)
+def test_brackets_worded_headings_split_dates_and_stacked_blocks(tmp_path, rows):
+    assert values(write(tmp_path, rows), unit="kwh") == EXPECTED
+
+
+def test_numbered_columns_beside_times_are_not_slots(tmp_path):
+    header = "date,time," + ",".join(f"電力量{number}(kWh)" for number in range(1, 49))
+    assert (
+        values(write(tmp_path, long_rows(header=header, value=lambda *at: kwh(*at) + ",9" * 47)), column="C")
+        == EXPECTED
+    )
+
+
+def test_a_few_corrected_slots_on_scattered_days_are_read(tmp_path):
+    rows = ["日付,コマ,kWh", "2026-01-31,2,1", "2026-02-03,7,2", "2026-02-10,48,3"]
+    assert values(write(tmp_path, rows)) == {FIRST + 1: 1000, FIRST + 3 * 48 + 6: 2000, FIRST + 10 * 48 + 47: 3000}
+
+
+def test_a_file_from_which_nothing_was_read_is_an_error(tmp_path):
+    assert "nothing was read" in refusal(write(tmp_path, "[]", "none.json"))
+    assert "nothing was read" in refusal(monthly_message(tmp_path, [elements(JP06405=1)]))
+    assert "no value was read" in refusal(write(tmp_path, long_rows(value=lambda *_: "-1")), skip_bad_values=True)
