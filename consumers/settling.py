@@ -21,7 +21,7 @@ from rating.corrections.first_day_reached import EVERY_DAY
 from rating.corrections.rating_window import reach
 from rating.corrections.revisions import cancelled, changed_holds, is_cancelled, revise, says_the_same
 from rating.engine import Rating, rate_site
-from rating.events import Contract, Payment, SiteFact
+from rating.events import Contract, Invoice, Payment, SiteFact
 from rating.results import Alert, Cause, Charge, Hold, Period, Revision
 from rating.tariffs.price_book import PriceBook
 from rating.timeline import Month, add_months, japan_date, midnight_of, slot_date
@@ -54,6 +54,10 @@ class Case(Struct):
     holds: list[Hold] = []
     periods: list[Period] = []
     alerts: list[Alert] = []
+
+    @property
+    def has_account(self) -> bool:
+        return any(isinstance(fact, Payment | Invoice) for fact in self.facts)
 
     def is_earlier(self, month: Month | None) -> bool:
         return month is not None and self.from_month is not None and month < self.from_month
@@ -114,7 +118,7 @@ class Settler(Struct, frozen=True):
         windows = [(point, case.from_month) for point, case in cases.items()]
         # The months just before may still be open. Interest rests on every earlier bill.
         wider = [(point, month and add_months(month, -_STILL_OPEN_MONTHS)) for point, month in windows]
-        paying = {point for point, case in cases.items() if any(isinstance(fact, Payment) for fact in case.facts)}
+        paying = {point for point, case in cases.items() if case.has_account}
         compared = [(point, None if point in paying else self._first_compared(case)) for point, case in cases.items()]
         stored_periods = await periods.load(db, compared)
         standing, raised = await charges.standing(db, windows), await alerts.raised(db, wider)

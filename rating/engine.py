@@ -7,7 +7,7 @@ from functools import partial
 from msgspec import Struct
 
 from rating.accounts.account_charges import account_charge
-from rating.accounts.interest import settle_payments
+from rating.accounts.interest import Account, settle_payments
 from rating.accounts.start_delay import start_delay
 from rating.accounts.termination import (
     Kind,
@@ -46,6 +46,8 @@ class Rating(Struct, frozen=True, kw_only=True):
     from_month: Month | None
     waiting: dict[Key, Month]
     settled_vacancies: frozenset[str] = frozenset()
+    accounts: dict[str, Account] = {}
+    """By contract, for those with an invoice or a payment."""
 
     def reaches(self, hold: Hold) -> bool:
         """Whether a hold from an earlier rating would be in `holds` if it still stood."""
@@ -64,6 +66,9 @@ class Rating(Struct, frozen=True, kw_only=True):
             return bill_month is not None and (bill_month < (self.from_month or "") or bool(life.span(bill_month)))
         since = self.waiting.get((contract_id, kind, reference))
         if kind == "late_interest":
+            wanted = contract_id, kind, bill_month, reference
+            if any((hold.contract_id, hold.kind, hold.bill_month, hold.reference) == wanted for hold in self.holds):
+                return True
             return since is not None and bill_month is not None and bill_month >= since and bool(life.span(bill_month))
         return since is not None
 
@@ -71,7 +76,7 @@ class Rating(Struct, frozen=True, kw_only=True):
 def rate_site(site: Site, book: PriceBook, from_month: Month | None = None, earlier: Sequence[Period] = ()) -> Rating:
     """Bills, their holds and periods from `from_month` on, and all other charges and holds in full.
 
-    `earlier` are the stored periods before `from_month`, which payments need. `DaysNotLoaded` says that the window is
+    `earlier` are the stored periods before `from_month`, which accounts need. `DaysNotLoaded` says that the window is
     too narrow: load every day, and rate again with no `from_month`.
     """
     return _Rater(Ledger(site, book), from_month, earlier).rate()
@@ -84,6 +89,7 @@ class _Rater:
         self.holds: list[Hold] = []
         self.periods: list[Period] = []
         self.waiting: dict[Key, Month] = {}
+        self.accounts: dict[str, Account] = {}
         self.scrutiny = Scrutiny(ledger, earlier)
         self.settled_vacancies: set[str] = set()
 
@@ -95,6 +101,7 @@ class _Rater:
                 self._rate_other_charges(life)
             elif not life.rejected:
                 self.holds.append(hold_of(life, life.held))
+            self._settle_account(life)
         self.holds += unused_facts(ledger) if ledger.lives else no_contract(ledger.site)
         self._find_unpaid_use()
         return Rating(
@@ -104,6 +111,7 @@ class _Rater:
             ledger=ledger,
             from_month=self.from_month,
             waiting=self.waiting,
+            accounts=self.accounts,
             settled_vacancies=frozenset(self.settled_vacancies),
         )
 
@@ -169,8 +177,6 @@ class _Rater:
                 self.holds.append(hold_of(life, held, kind, reference=reference))
                 if held.reason != "not_in_terms":
                     self.waiting[life.contract_id, kind, reference] = ""
-        if self.ledger.facts.payments:
-            self._rate_interest(life)
 
     def _one_offs(self, life: Life) -> Iterator[tuple[str, str | None, Callable[[], Charge | None]]]:
         if life.contract.agreed_start:
@@ -197,11 +203,16 @@ class _Rater:
         assert bill.last_basic
         return termination_charge(metering, kind, bill.last_basic)
 
-    def _rate_interest(self, life: Life) -> None:
-        own = life.contract_id
-        payments = [payment for payment in self.ledger.facts.payments if payment.contract_id == own]
-        periods = [period for period in (*self.earlier, *self.periods) if period.contract_id == own]
-        account = settle_payments(self.ledger.book, life, sorted(periods, key=lambda period: period.start), payments)
-        self.charges += account.interest
-        self.holds += account.holds
-        self.waiting |= {(own, "late_interest", payment_id): month for payment_id, month in account.waiting.items()}
+    def _settle_account(self, life: Life) -> None:
+        own, facts = life.contract_id, self.ledger.facts
+        payments = [payment for payment in facts.payments if payment.contract_id == own]
+        invoices = [invoice for invoice in facts.invoices if invoice.contract_id == own]
+        if not payments and not invoices:
+            return
+        periods = sorted((p for p in (*self.earlier, *self.periods) if p.contract_id == own), key=lambda p: p.start)
+        one_offs = [charge for charge in self.charges if charge.contract_id == own and charge.kind != "bill"]
+        account = self.accounts[own] = settle_payments(self.ledger.book, life, periods, payments, invoices, one_offs)
+        if life.held is None:
+            self.charges += account.interest
+            self.holds += account.holds
+            self.waiting |= {(own, "late_interest", payment_id): month for payment_id, month in account.waiting.items()}

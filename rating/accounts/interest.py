@@ -1,17 +1,21 @@
-"""Payments set against bills, and the interest on the parts that came late."""
+"""Payments set against debts, and the interest on the parts that came late."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import date
 from fractions import Fraction
 from itertools import takewhile
 
 from msgspec import Struct
 
+from rating.accounts.allocation import Allocation, Part, allocate
+from rating.accounts.debts import Credit, Debt, Owed, first_invoiced_month, owed
 from rating.accounts.other_charges import other_charge
 from rating.billing.hold_records import hold_of
-from rating.billing.lines import Factor, item, ratio
+from rating.billing.lines import LABELS, Detail, Factor, Item, item, ratio
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import months_on
-from rating.events import Payment
+from rating.events import Invoice, Payment
 from rating.hold_reasons import Held
 from rating.results import Charge, Hold, Period
 from rating.tariffs.price_book import PriceBook
@@ -26,55 +30,131 @@ class Account(Struct):
     interest: list[Charge] = []
     holds: list[Hold] = []
     waiting: dict[str, Month] = {}
+    debts: list[Debt] = []
+    allocations: list[Allocation] = []
+    held_month: Month | None = None
 
 
-def settle_payments(book: PriceBook, life: Life, periods: Sequence[Period], payments: Sequence[Payment]) -> Account:
-    """`periods` are all of the contract's, in order, and `payments` are by date and then id."""
-    account = Account()
-    billed = {period.bill_month: period for period in periods if period.state == "billed"}
-    owed = {month: period.total_yen or 0 for month, period in billed.items()}
-    in_turn = sorted(
-        takewhile(lambda period: period.state == "billed", periods), key=lambda period: period.due or period.end
-    )
-    blocker = periods[len(in_turn)] if len(in_turn) < len(periods) else None
-    first_unrated = months_on(periods[len(in_turn) - 1].bill_month, 1) if in_turn else ""
-    for payment in payments:
-        left = payment.yen
-        named = [billed[payment.bill_month]] if payment.bill_month in billed else []
-        for bill in named if payment.bill_month else in_turn:
-            if (part := min(left, owed[bill.bill_month])) > 0:
-                left, owed[bill.bill_month] = left - part, owed[bill.bill_month] - part
-                account.interest += _interest(book, life, bill, payment, part)
-        if left > 0:
-            held = _unallocated(payment, left, bool(named), blocker)
-            account.holds.append(hold_of(life, held, "payment", reference=payment.payment_id))
-            if not named:
-                account.waiting[payment.payment_id] = payment.bill_month or first_unrated
+def settle_payments(
+    book: PriceBook,
+    life: Life,
+    periods: Sequence[Period],
+    payments: Sequence[Payment],
+    invoices: Sequence[Invoice] = (),
+    one_offs: Iterable[Charge] = (),
+) -> Account:
+    """`periods` are all of the contract's, in order, and `invoices` are by date and then id."""
+    first_invoiced = first_invoiced_month(invoices)
+    account = settle_debts(book, life, owed(book, life, periods, invoices, one_offs), payments, first_invoiced)
+    rated = list(takewhile(lambda period: period.state == "billed", periods))
+    billed = {period.bill_month for period in periods if period.state == "billed"}
+    for payment, _, left in account.allocations:
+        if not left or isinstance(payment, Credit):
+            continue
+        if month := payment.bill_month:
+            if month not in billed and (first_invoiced is None or month < first_invoiced):
+                account.waiting[payment.payment_id] = month
+        elif not invoices:
+            account.waiting[payment.payment_id] = months_on(rated[-1].bill_month, 1) if rated else ""
     return account
 
 
-def _interest(book: PriceBook, life: Life, bill: Period, payment: Payment, part: int) -> list[Charge]:
-    due, base = payment.due or bill.due, bill.interest_base_yen or 0
-    if due is None or base <= 0 or (days := (payment.paid_on - due).days - 1) <= 0:
-        return []
-    terms = book.terms(life.on(bill.start).plan, bill.start)
-    factors = ratio(part, bill.total_yen or part), Factor(f"{days}/{DAYS_A_YEAR}", days, DAYS_A_YEAR)
-    detail = f"支払期日 {due}、支払日 {payment.paid_on}", f"due {due}, paid {payment.paid_on}"
-    rate = Fraction(terms.interest_percent) / 100
-    line = item(terms, "late_interest", rate, base, "yen", *factors, detail=detail, whole_yen=True)
-    if not line.sen:
-        return []
-    month, reference = bill.bill_month, payment.payment_id
-    return [other_charge(life, terms, "late_interest", bill.start, [line], bill_month=month, reference=reference)]
+def settle_debts(
+    book: PriceBook, life: Life, due: Owed, payments: Iterable[Payment], first_invoiced: Month | None
+) -> Account:
+    allocations = allocate(due.debts, [*due.credits, *payments])
+    account = Account(debts=due.debts, allocations=allocations, held_month=due.held_month)
+    for money, parts, left in allocations:
+        if isinstance(money, Payment):
+            _charge_interest(account, book, life, money, parts)
+            if left:
+                held = _unallocated(money, left, due, first_invoiced)
+                account.holds.append(hold_of(life, held, "payment", reference=money.payment_id))
+        elif left:
+            account.holds.append(hold_of(life, _unused_credit(money, left), "invoice", reference=money.invoice_id))
+    return account
 
 
-def _unallocated(payment: Payment, left: int, bill_is_rated: bool, blocker: Period | None) -> Held:
-    if payment.bill_month:
-        why = f"the bill for {payment.bill_month} is {'paid in full' if bill_is_rated else 'not rated'}"
+def interest_item(book: PriceBook, part: Part, due: date, paid_on: date) -> Item | None:
+    """None where it comes to nothing. Raises `Held` if the part is late and its charge is not known."""
+    debt, days = part.debt, (paid_on - due).days - 1
+    if days <= 0 or debt.kind == "late_interest":
+        return None
+    if (basis := debt.basis) is None:
+        raise _waiting_for(debt)
+    if basis.base_yen <= 0 or basis.total_yen <= 0:
+        return None
+    terms = book.reference.terms[basis.terms]
+    factors = ratio(part.yen, basis.total_yen), Factor(f"{days}/{DAYS_A_YEAR}", days, DAYS_A_YEAR)
+    rate, detail = Fraction(terms.interest_percent) / 100, _detail(debt, due, paid_on)
+    line = item(terms, "late_interest", rate, basis.base_yen, "yen", *factors, detail=detail, whole_yen=True)
+    return line if line.sen else None
+
+
+def _charge_interest(account: Account, book: PriceBook, life: Life, payment: Payment, parts: Sequence[Part]) -> None:
+    by_month: defaultdict[Month | None, list[Part]] = defaultdict(list)
+    for part in parts:
+        by_month[part.debt.bill_month if part.debt.kind == "bill" else None].append(part)
+    for month, same in by_month.items():
+        try:
+            account.interest += _interest(book, life, payment, month, same)
+        except Held as held:
+            account.holds.append(hold_of(life, held, "late_interest", month, payment.payment_id))
+
+
+def _interest(
+    book: PriceBook, life: Life, payment: Payment, month: Month | None, parts: Sequence[Part]
+) -> list[Charge]:
+    late = [
+        (part.debt.basis, line)
+        for part in parts
+        if (line := interest_item(book, part, payment.due or part.debt.due, payment.paid_on)) and part.debt.basis
+    ]
+    if not late:
+        return []
+    basis, lines = late[0][0], [line for _, line in late]
+    terms, reference = book.reference.terms[basis.terms], payment.payment_id
+    return [other_charge(life, terms, "late_interest", basis.day, lines, bill_month=month, reference=reference)]
+
+
+def _detail(debt: Debt, due: date, paid_on: date) -> Detail:
+    japanese, english = [f"支払期日 {due}", f"支払日 {paid_on}"], [f"due {due}", f"paid {paid_on}"]
+    if debt.kind != "bill":
+        for words, label in zip((japanese, english), LABELS[debt.kind], strict=True):
+            words.insert(0, f"{label} {debt.reference or ''}".rstrip())
+    if debt.invoice_id:
+        japanese.insert(0, f"請求書 {debt.invoice_id}")
+        english.insert(0, f"invoice {debt.invoice_id}")
+    return "、".join(japanese), ", ".join(english)
+
+
+def _waiting_for(debt: Debt) -> Held:
+    charge = " ".join(filter(None, (debt.kind, debt.bill_month, debt.reference)))
+    return Held(
+        "waiting_for_bill",
+        f"This interest rests on the charge {charge} of invoice {debt.invoice_id}, which is held or not known.",
+        "Release that charge or send its events. If the item is wrong, correct the invoice.",
+    )
+
+
+def _unused_credit(credit: Credit, left: int) -> Held:
+    message = f"{left:,} yen of the credit on invoice {credit.invoice_id} is not allocated: every debt is paid."
+    return Held("unallocated", message, "It goes to the next invoice.")
+
+
+def _unallocated(payment: Payment, left: int, due: Owed, first_invoiced: Month | None) -> Held:
+    if month := payment.bill_month:
         remedy = "Send the payment again with the right `yen` or `bill_month`, or without `bill_month`."
-        remedy = remedy if bill_is_rated else f"It is applied once that bill is rated. If the month is wrong: {remedy}"
-    elif blocker and blocker.state == "held":
-        why, remedy = f"the bill for {blocker.bill_month} is held", f"Release the bill for {blocker.bill_month}."
+        if any(debt.kind == "bill" and debt.bill_month == month for debt in due.debts):
+            why = f"the bill for {month} is paid in full"
+        else:
+            state = "invoiced" if first_invoiced and month >= first_invoiced else "rated"
+            why = f"the bill for {month} is not {state}"
+            remedy = f"It is applied once that bill is {state}. If the month is wrong: {remedy}"
+    elif due.held_month:
+        why, remedy = f"the bill for {due.held_month} is held", f"Release the bill for {due.held_month}."
+    elif first_invoiced:
+        why, remedy = "every debt is paid", "It goes to the next invoice. Or send the payment again with less `yen`."
     else:
         why, remedy = "every rated bill is paid", "It goes to the next bill. Or send the payment again with less `yen`."
     return Held("unallocated", f"{left:,} yen of payment {payment.payment_id} is not allocated: {why}.", remedy)

@@ -137,7 +137,7 @@ def earlier_periods_stand(
     """
     if (before := last_before(ledger.lives, from_month)) is None:
         return True
-    if ledger.facts.payments and not earlier:
+    if (ledger.facts.payments or ledger.facts.invoices) and not earlier:
         return False
     life, span = before
     if earlier and not overtaken:

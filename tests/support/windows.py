@@ -23,7 +23,7 @@ def windowed(events, since, earlier=()):
     site, book, _ = _in_full(*events)
     month, first = reach(site.facts, book, since)
     days = {number: day for number, day in site.days.items() if first is None or number >= first}
-    pays = any(event.type == "payment" for event in events)
+    pays = any(event.type in ("payment", "invoice") for event in events)
     oldest = add_months(month, -3) if month and not pays else ""
     earlier = [period for period in earlier if oldest <= period.bill_month < (month or "")]
     return rate_site(Site(site.supply_point, site.facts, days, first), book, month, earlier)
