@@ -10,6 +10,7 @@ from rating.events import AlertLimits, BaseFact, Contract, Event, PriceList
 from rating.tariffs.terms import Terms
 from schemas.consistency import check_consistent
 from schemas.fields import check_fields
+from schemas.plain_readings import plain_readings
 from schemas.price_lists import check_price_list
 from schemas.scalars import invalid, nearest, shown
 
@@ -18,6 +19,8 @@ EVENT_TYPES: dict[str, type[Event]] = {kind.__struct_config__.tag: kind for kind
 
 def check_event(record: Mapping[str, object], terms: Mapping[str, Terms]) -> Event:
     """The event that a record with a `type` stands for. Raises `Refused`, naming the field at fault."""
+    if type(record) is dict and (readings := plain_readings(record)):
+        return readings
     event = check_fields(_kind_of(record), {name: value for name, value in record.items() if name != "type"})
     # A withdrawal is never rated, so it need not repeat all that it withdraws.
     if not (isinstance(event, BaseFact) and event.withdrawn):
