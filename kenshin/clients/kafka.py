@@ -13,8 +13,10 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 from aiokafka.helpers import create_ssl_context
 
-from consumers.kafka import REQUEST_SECONDS, LogReader, Prefix
+from consumers.kafka import LogReader, Prefix
 from kenshin.clients.kafka_errors import diagnose, explain, probe
+from kenshin.clients.kafka_repairs import BoundedProducer, ReconnectingAdmin
+from kenshin.clients.kafka_tokens import NoToken, tokens_for
 from kenshin.settings import Settings
 from producers.sending import Sender
 from rating.errors import KenshinError
@@ -23,6 +25,7 @@ from schemas.codec import Codec
 CLOSE_SECONDS = 3
 METADATA_SECONDS = 30
 
+_BY_TOKEN = ("OAUTHBEARER", "AWS_MSK_IAM")
 _ADDRESS = re.compile(r"([\w-]{1,63}(\.[\w-]{1,63})*\.?|\[[0-9a-fA-F:.]+\])(:(?P<port>[0-9]{1,5}))?", re.ASCII)
 
 
@@ -34,7 +37,8 @@ def client_options(settings: Settings) -> dict[str, Any]:
     options: dict[str, Any] = {
         "bootstrap_servers": _addresses(settings),
         "client_id": "kenshin",
-        "request_timeout_ms": REQUEST_SECONDS * 1000,
+        "request_timeout_ms": round(settings.kafka_timeout_seconds * 1000),
+        "connections_max_idle_ms": round(settings.kafka_idle_seconds * 1000),
         "security_protocol": (protocol := settings.kafka_security_protocol),
     }
     if protocol.endswith("SSL"):
@@ -42,14 +46,27 @@ def client_options(settings: Settings) -> dict[str, Any]:
     elif settings.kafka_ca_file or settings.kafka_cert_file:
         raise KenshinError(f"Certificates are set for Kafka, but KENSHIN_KAFKA_SECURITY_PROTOCOL is {protocol}.")
     if protocol.startswith("SASL"):
-        if not (settings.kafka_username and settings.kafka_password):
-            raise KenshinError("SASL needs both KENSHIN_KAFKA_USERNAME and KENSHIN_KAFKA_PASSWORD.")
-        options["sasl_mechanism"] = settings.kafka_sasl_mechanism
-        options["sasl_plain_username"] = settings.kafka_username
-        options["sasl_plain_password"] = settings.kafka_password
-    elif settings.kafka_password:
+        return options | _sasl_options(settings)
+    if settings.kafka_password:
         raise KenshinError(f"KENSHIN_KAFKA_PASSWORD is set, but KENSHIN_KAFKA_SECURITY_PROTOCOL is {protocol}.")
+    if (mechanism := settings.kafka_sasl_mechanism) in _BY_TOKEN:
+        raise KenshinError(f"{mechanism} is chosen, but KENSHIN_KAFKA_SECURITY_PROTOCOL is {protocol}.")
     return options
+
+
+def _sasl_options(settings: Settings) -> dict[str, Any]:
+    mechanism = settings.kafka_sasl_mechanism
+    if settings.kafka_oauth_token_url and mechanism != "OAUTHBEARER":
+        raise KenshinError(f"KENSHIN_KAFKA_OAUTH_TOKEN_URL is set, but KENSHIN_KAFKA_SASL_MECHANISM is {mechanism}.")
+    if mechanism in _BY_TOKEN:
+        return {"sasl_mechanism": "OAUTHBEARER", "sasl_oauth_token_provider": tokens_for(settings)}
+    if not (settings.kafka_username and settings.kafka_password):
+        raise KenshinError("SASL needs both KENSHIN_KAFKA_USERNAME and KENSHIN_KAFKA_PASSWORD.")
+    return {
+        "sasl_mechanism": mechanism,
+        "sasl_plain_username": settings.kafka_username,
+        "sasl_plain_password": settings.kafka_password,
+    }
 
 
 def _addresses(settings: Settings) -> list[str]:
@@ -75,15 +92,30 @@ def _ssl_context(settings: Settings) -> object:
 
 
 async def _starting_options(settings: Settings) -> dict[str, Any]:
-    """aiokafka gives each address a whole request's time, so one host that is gone would use up the deadline."""
     options = client_options(settings)
-    if len(addresses := options["bootstrap_servers"]) > 1:
-        random.shuffle(addresses)
-        for address in addresses:
-            with suppress(KafkaError, OSError, ValueError):
-                await probe(address, options)
-                return options | {"bootstrap_servers": [address]}
+    try:
+        if tokens := options.get("sasl_oauth_token_provider"):
+            await tokens.token()  # which may take longer than a probe allows
+        if tokens or len(options["bootstrap_servers"]) > 1:
+            options["bootstrap_servers"] = await _answering(options)
+    except NoToken as error:
+        raise KafkaUnavailable(f"Cannot connect to Kafka at {settings.kafka}: {explain(error)}.") from None
     return options
+
+
+async def _answering(options: dict[str, Any]) -> list[str]:
+    """aiokafka gives each address a whole request's time, so one host that is gone would use up the deadline."""
+    addresses: list[str] = options["bootstrap_servers"]
+    random.shuffle(addresses)
+    for address in addresses:
+        try:
+            await probe(address, options)
+        except NoToken:
+            raise
+        except (KafkaError, OSError, ValueError):
+            continue
+        return [address]
+    return addresses
 
 
 @asynccontextmanager
@@ -92,7 +124,7 @@ async def _started(
 ) -> AsyncIterator[None]:
     try:
         try:
-            async with asyncio.timeout(REQUEST_SECONDS):
+            async with asyncio.timeout(settings.kafka_timeout_seconds):
                 await start()
         except (KafkaError, OSError, ValueError) as error:
             why = await diagnose(client_options(settings), error)
@@ -108,7 +140,7 @@ async def _started(
 
 @asynccontextmanager
 async def admin_client(settings: Settings) -> AsyncIterator[AIOKafkaAdminClient]:
-    admin = AIOKafkaAdminClient(**await _starting_options(settings))
+    admin = ReconnectingAdmin(**await _starting_options(settings))
     async with _started(settings, admin.start, admin.close):
         yield admin
 
@@ -116,7 +148,8 @@ async def admin_client(settings: Settings) -> AsyncIterator[AIOKafkaAdminClient]
 @asynccontextmanager
 async def consumer(settings: Settings, group_id: str | None = None) -> AsyncIterator[AIOKafkaConsumer]:
     session_ms = round(settings.session_timeout_seconds * 1000)
-    options = await _starting_options(settings) | {"request_timeout_ms": session_ms + REQUEST_SECONDS * 1000}
+    options = await _starting_options(settings)
+    options["request_timeout_ms"] += session_ms
     client = AIOKafkaConsumer(
         **options,
         group_id=group_id,
@@ -142,7 +175,13 @@ async def log_reader(settings: Settings, admin: AIOKafkaAdminClient) -> AsyncIte
 @asynccontextmanager
 async def producer(settings: Settings) -> AsyncIterator[AIOKafkaProducer]:
     options = await _starting_options(settings)
-    client = AIOKafkaProducer(**options, enable_idempotence=True, compression_type="lz4", max_batch_size=256 << 10)
+    client = BoundedProducer(
+        settings.kafka_request_bytes,
+        **options,
+        enable_idempotence=True,
+        compression_type=None if settings.kafka_compression == "none" else settings.kafka_compression,
+        max_batch_size=256 << 10,
+    )
     async with _started(settings, client.start, client.stop):
         yield client
 
@@ -150,4 +189,4 @@ async def producer(settings: Settings) -> AsyncIterator[AIOKafkaProducer]:
 @asynccontextmanager
 async def sender(settings: Settings, codec: Codec) -> AsyncIterator[Sender]:
     async with producer(settings) as client:
-        yield Sender(client, codec, settings.topic_prefix, REQUEST_SECONDS)
+        yield Sender(client, codec, settings.topic_prefix, settings.kafka_timeout_seconds)

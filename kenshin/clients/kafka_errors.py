@@ -10,7 +10,10 @@ from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import KafkaError
 from aiokafka.protocol.metadata import MetadataRequest
 
+from kenshin.clients.kafka_tokens import NoToken
+
 PROBE_SECONDS = 3
+_OF_CLIENTS = ("bootstrap_servers", "connections_max_idle_ms")
 
 
 def explain(error: Exception) -> str:
@@ -18,6 +21,8 @@ def explain(error: Exception) -> str:
     match error:
         case ssl.SSLCertVerificationError():
             return f"its certificate is not trusted ({error.verify_message.rstrip('.')}); check KENSHIN_KAFKA_CA_FILE"
+        case NoToken():
+            return str(error.args[0])
         case socket.gaierror():
             return "the host name is not known"
         case ConnectionRefusedError():
@@ -37,11 +42,24 @@ def explain(error: Exception) -> str:
 
 async def probe(address: str, options: dict[str, Any]) -> None:
     """Raise unless the broker at one address lets a client with these options in, and answers it soon."""
+    try:
+        is_let_in = await _names_brokers(address, options)
+    except errors.SaslAuthenticationFailed:
+        if "sasl_oauth_token_provider" not in options:
+            raise
+        is_let_in = False
+    # aiokafka takes Kafka's refusal of a token for a welcome. The broker then answers one request, with nothing.
+    if not is_let_in and (tokens := options.get("sasl_oauth_token_provider")):
+        tokens.forget()
+        raise NoToken("it refused the token; check the account, its scope and any extensions")
+
+
+async def _names_brokers(address: str, options: dict[str, Any]) -> bool:
     [(host, port, _)] = collect_hosts([address])
     async with asyncio.timeout(PROBE_SECONDS):
-        connection = await create_conn(host, port, **{k: v for k, v in options.items() if k != "bootstrap_servers"})
+        connection = await create_conn(host, port, **{k: v for k, v in options.items() if k not in _OF_CLIENTS})
         try:
-            await connection.send(MetadataRequest([]))
+            return bool((await connection.send(MetadataRequest([]))).brokers)
         finally:
             connection.close()
 

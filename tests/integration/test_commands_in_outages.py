@@ -135,10 +135,9 @@ async def test_a_database_that_falls_silent_in_a_transaction_does_not_hang_a_com
 
 
 async def test_a_broker_that_accepts_and_never_answers_does_not_hang_a_command(monkeypatch):
-    monkeypatch.setattr(kafka, "REQUEST_SECONDS", 0.3)
     monkeypatch.setattr("kenshin.clients.kafka_errors.PROBE_SECONDS", 0.2)
     with socket.create_server(("127.0.0.1", 0)) as silent:
-        settings = Settings(kafka=f"127.0.0.1:{silent.getsockname()[1]}")
+        settings = Settings(kafka=f"127.0.0.1:{silent.getsockname()[1]}", kafka_timeout_seconds=0.3)
         with pytest.raises(KenshinError, match="no answer in time"):
             async with kafka.admin_client(settings) as admin:
                 await ensure_topics(admin, settings)

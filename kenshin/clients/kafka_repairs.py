@@ -1,0 +1,59 @@
+"""What managed brokers expect of a client, and aiokafka does not do."""
+
+import asyncio
+from typing import Any
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaConnectionError, NodeNotReadyError
+from aiokafka.structs import RecordMetadata
+
+_OVERHEAD_BYTES = 100
+"""For each record, which also covers its share of the batches' and the request's own headers."""
+
+
+class BoundedProducer(AIOKafkaProducer):  # type: ignore[misc]
+    """aiokafka's `max_request_size` bounds only a record. A request takes a batch from each partition, however many."""
+
+    def __init__(self, request_bytes: int, **options: Any) -> None:
+        super().__init__(**options, max_request_size=max(request_bytes, 1 << 20))
+        self._request_bytes = self._room = request_bytes
+
+    async def send(
+        self,
+        topic: str,
+        value: bytes | None = None,
+        key: bytes | None = None,
+        partition: int | None = None,
+        timestamp_ms: int | None = None,
+        headers: list[tuple[str, bytes | None]] | None = None,
+    ) -> asyncio.Future[RecordMetadata]:
+        size = len(value or b"") + len(key or b"") + _OVERHEAD_BYTES
+        if headers:
+            size += sum(len(name) + len(content or b"") for name, content in headers)
+        if size > self._room:
+            await self.flush()
+            self._room = self._request_bytes
+        self._room -= size
+        queued: asyncio.Future[RecordMetadata] = await super().send(topic, value, key, partition, timestamp_ms, headers)
+        return queued
+
+
+class ReconnectingAdmin(AIOKafkaAdminClient):  # type: ignore[misc]
+    """A broker closes a connection at its first request after the SASL session has run out, and leaves that undone.
+
+    aiokafka never authenticates again. Its other clients repeat the request on a new connection, and so does this.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._send_once, self._client.send = self._client.send, self._send_again_if_closed
+
+    async def _send_again_if_closed(self, *request: Any, **options: Any) -> Any:
+        try:
+            return await self._send_once(*request, **options)
+        except KafkaConnectionError as closed:
+            try:
+                return await self._send_once(*request, **options)
+            except NodeNotReadyError:
+                raise closed from None
