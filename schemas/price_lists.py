@@ -68,7 +68,7 @@ def _extra(extra: Extra, path: str, *, by_size: bool) -> None:
         raise inconsistent(f"{path}.{name} has no meaning with a price per {extra.per}, so leave it out.")
     if extra.per == "kW" and extra.kw is None and not by_size:
         raise Refused("missing_field", f"{path}.kw is missing, which a list whose basic price is not by size needs.")
-    if extra.per in ("kWh", "half_hour") and abs(extra.yen or 0) > limits.YEN_PER_KWH:
+    if extra.per in ("kWh", "half_hour") and extra.yen and abs(extra.yen) > limits.YEN_PER_KWH:
         raise out_of_range(f"{path}.yen", f"from {-limits.YEN_PER_KWH:,} to {limits.YEN_PER_KWH:,}", extra.yen)
 
 

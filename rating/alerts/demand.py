@@ -32,7 +32,7 @@ _DOUBTED = ("impossible_usage", "impossible_price", "waiting_for_bill")
 def check_demand(scope: Scope, period: Estimator, trips: Trips) -> None:
     life, span, tariff = period.life, period.span, period.tariff
     if not period.is_high_voltage:
-        if tariff.prices.basic and tariff.prices.basic.per == "kW":
+        if tariff.prices.basic and tariff.prices.basic.per == "kW" and not tariff.is_by_demand:
             _check_near(scope, period, trips, required_size(life.contract, span.start, tariff))
         return
     try:
@@ -59,7 +59,10 @@ def check_demand(scope: Scope, period: Estimator, trips: Trips) -> None:
 
 
 def watch_basic_charge(period: Estimator, trips: Trips) -> None:
-    """Trip on whatever raises a high-voltage bill other than energy."""
+    """Trip on whatever raises a bill other than energy."""
+    if period.demand_size:
+        trips.peak_wh.append(_wh_rounding_to(int(period.demand_size) + 1))
+        return
     billed_kw = max(basic.kw for basic in period.basics.values())
     # The tally has one peak, which cannot watch both sides of a size that crosses the dividing line.
     trips.peak_wh.append(0 if period.demand.sides_kw else _wh_rounding_to(max(billed_kw, period.demand.max_kw) + 1))

@@ -4,30 +4,41 @@ from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 from msgspec import Struct
 
+from rating.alerts.dearest_kwh import dearest_kwh_yen
+from rating.alerts.stand_ins import with_stand_ins
 from rating.alerts.tripwires import FORECAST_FROM_SLOTS
 from rating.billing.bills import tariff_of, tariffs_of
 from rating.billing.high_voltage import Basics, basics_by_day, price_high_voltage
 from rating.billing.low_voltage import price_low_voltage
 from rating.billing.outages import lost_supply
 from rating.checks.doubt import Doubt
-from rating.checks.prices import impossible_listed_price
+from rating.checks.prices import impossible_extra_price, impossible_listed_price
 from rating.contracts.conditions import required_size
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span, days_between, months_on
-from rating.exact import divide_rounded, rounded
+from rating.exact import Exact, divide_rounded, rounded
 from rating.hold_reasons import Held
-from rating.tariffs.price_book import MonthlyRates, PriceBook
-from rating.tariffs.tariff import Tariff, gross_rate
-from rating.tariffs.terms import Area, area_of
+from rating.tariffs.tariff import Tariff
+from rating.tariffs.terms import area_of
 from rating.timeline import SLOTS_PER_DAY, Month, day_number
-from rating.usage.band_shares import Energy, Weights, share_out, weigh_days, weigh_slots
-from rating.usage.demand import Demand, earlier_peak_kw, kw_of, power_factor_of, ratchets, rules_of, sides_of
+from rating.usage.band_shares import Energy, HalfHours, Weights, lists_on_the_day, share_out, weigh_days, weigh_slots
+from rating.usage.demand import (
+    Demand,
+    earlier_peak_kw,
+    kw_of,
+    power_factor_of,
+    ratchets,
+    rules_of,
+    sides_of,
+    size_by_demand,
+)
 from rating.usage.meter_days import DAYTIME, NO_VALUES, MeterDay
 from rating.usage.metered_site import Ledger
+from rating.usage.metering import DayUse
 from rating.usage.overload import least_limit_kw, limit_kw
 
 OPENINGS_KEPT = 20_000
@@ -50,7 +61,7 @@ class Progress(Struct, frozen=True, kw_only=True):
     forecast_kwh: int | None
     forecast_yen: int | None
     prices_final: bool
-    """False while an earlier month's fuel adjustment or levy stands in for this one's."""
+    """False while something stands in for a fuel adjustment, a levy, a figure or a spot price that is not out."""
 
 
 class Estimator:
@@ -61,7 +72,8 @@ class Estimator:
         self.metering = ledger.meterings[life.contract_id]
         self.scan = self.metering.scan(span)
         self.slots_in_period = span.days * SLOTS_PER_DAY
-        self._book = _with_stand_ins(ledger.book)
+        self._book = with_stand_ins(ledger.book)
+        self._area = area_of(ledger.site.supply_point)
 
     @cached_property
     def tariff(self) -> Tariff:
@@ -86,7 +98,7 @@ class Estimator:
     def yen(self, wh: int) -> int:
         """The bill for this much energy, used in the pattern seen so far."""
         self._require_believable()
-        if wh > 1 or self.is_high_voltage or self.life.supply_changes:
+        if wh > 1 or self.is_high_voltage or self.life.supply_changes or self.goes_by_time or self.demand_size:
             return self._yen(wh)
         # Every period starts like this, and most contracts are alike.
         life, known = self.life, self._book.opening_yen
@@ -102,7 +114,7 @@ class Estimator:
     def _is_overloaded(self) -> bool:
         """Whether a half hour of either quality is impossible, here or in an open period that feeds the ratchet."""
         spans = [self.span]
-        if self.is_high_voltage and (before := self._open_period_before):
+        if (self.is_high_voltage or self.tariff.is_by_demand) and (before := self._open_period_before):
             spans.append(before)
         return any(self._has_impossible_peak(span) for span in spans)
 
@@ -125,26 +137,74 @@ class Estimator:
     @cached_property
     def _price_doubt(self) -> Doubt | None:
         is_off = "impossible_price" in self.ledger.book.limits(self.tariff.prices.plan).off
-        return None if is_off else impossible_listed_price(self.ledger.book, self.tariff)
+        if is_off:
+            return None
+        listed = impossible_listed_price(self.ledger.book, self.tariff)
+        return listed or impossible_extra_price(self._book, self.tariff, self._area, self.span.bill_month)
 
     def _yen(self, wh: int) -> int:
         book, life, span = self._book, self.life, self.span
-        tiered = not self.tariff.prices.bands
-        energy = Energy(divide_rounded(wh, 1000), wh > 0) if tiered else share_out(wh, self.weights)
+        energy = self._energy(wh)
         if not self.is_high_voltage:
-            return price_low_voltage(book, life, span, self.tariff, energy).total_yen
+            tariffs = self._tariffs if self._changes_list else None
+            return price_low_voltage(book, life, span, self.tariff, energy, tariffs, self.demand_size).total_yen
         lost = None
         with suppress(Held):
             lost = lost_supply(self.metering, span, self.basics)
         return price_high_voltage(book, life, span, self.basics, energy, self.demand, lost).total_yen
 
+    def _energy(self, wh: int) -> Energy:
+        half_hours = self._half_hours(wh) if self.goes_by_time else ()
+        if self._changes_list and wh:
+            energy = share_out(wh, weigh_slots(self._tariffs, half_hours))
+        elif self.tariff.prices.bands:
+            energy = share_out(wh, self.weights)
+        else:
+            energy = Energy(divide_rounded(wh, 1000), wh > 0)
+        return energy._replace(half_hours=half_hours) if half_hours else energy
+
+    def _half_hours(self, wh: int) -> HalfHours:
+        """The values so far, and the rest of `wh` spread evenly over the half hours that have none yet."""
+        rest, empty = wh - self.scan.wh, self.slots_in_period - self.scan.slots or 1
+        whole_day, slot = Fraction(rest * SLOTS_PER_DAY, empty), rest // empty
+
+        def use(one: MeterDay) -> DayUse:
+            return whole_day if one is NO_VALUES else [slot if value is None else value for value in one.wh.values]
+
+        return [(day, use(one)) for day, one in self.days.items()]
+
+    @cached_property
+    def _changes_list(self) -> bool:
+        """At low voltage, where each list's days have tiers of their own."""
+        return not self.is_high_voltage and bool(lists_on_the_day(self.ledger.book, self.life, self.span, self.tariff))
+
+    @property
+    def goes_by_time(self) -> bool:
+        """Whether the rest of the period has prices of its own, so that the pattern so far cannot stand for it."""
+        return self.tariff.is_by_half_hour or self._changes_list
+
+    @property
+    def _lists(self) -> set[Tariff]:
+        return set(self._tariffs.values()) if self.is_high_voltage or self._changes_list else {self.tariff}
+
+    @property
+    def rounded_shares(self) -> int:
+        """How many amounts of energy the bill prices apart from its total."""
+        if self.goes_by_time:
+            return sum(len(tariff.prices.bands) or 1 for tariff in self._lists)
+        return len(self.tariff.prices.bands)
+
+    @cached_property
+    def demand_size(self) -> Exact | None:
+        """At low voltage, the size so far under a list that takes it from demand."""
+        if self.life.is_by_demand and any(tariff.is_by_demand for tariff in self._lists):
+            return size_by_demand(kw_of(self.scan.peak_wh), self.carried_kw)
+        return None
+
     @cached_property
     def dearest_kwh_yen(self) -> Fraction:
         """No further kWh adds more than this to the bill."""
-        tariffs = set(self._tariffs.values()) if self.is_high_voltage else {self.tariff}
-        rates = self._book.monthly_rates(self.tariff, area_of(self.ledger.site.supply_point), self.span.bill_month)
-        uplift = rules_of(self.tariff).temporary_multiplier if self.life.contract.temporary else 1
-        return max(_dearest(tariff, rates, Decimal(uplift)) for tariff in tariffs)
+        return dearest_kwh_yen(self._book, self.life, self.span, self.tariff, self._lists)
 
     @cached_property
     def weights(self) -> Weights:
@@ -212,7 +272,7 @@ class Estimator:
         with suppress(Held):
             so_far, forecast_yen = self.yen(self.scan.wh), None if forecast is None else self.yen(forecast)
             contract_kw = self._contract_kw()
-            self.ledger.book.monthly_rates(self.tariff, area_of(self.ledger.site.supply_point), self.span.bill_month)
+            self._require_final_prices()
             is_final = True
         return Progress(
             contract_id=self.life.contract_id,
@@ -231,40 +291,20 @@ class Estimator:
             prices_final=is_final,
         )
 
+    def _require_final_prices(self) -> None:
+        book, month = self.ledger.book, self.span.bill_month
+        book.monthly_rates(self.tariff, self._area, month)
+        for extra in self.tariff.prices.extras:
+            if extra.per == "half_hour":
+                list(map(book.extra_by_day(extra, self._area, month), self.days))
+            else:
+                book.extra_price(extra, self._area, month)
+
     def _contract_kw(self) -> int | None:
         if self.is_high_voltage:
             return self.basics[self.span.last_day].kw
+        if self.demand_size:
+            return rounded(self.demand_size)
         basic = self.tariff.prices.basic
         is_by_kw = basic is not None and basic.per == "kW"
         return rounded(required_size(self.life.contract, self.span.start, self.tariff)) if is_by_kw else None
-
-
-@lru_cache(maxsize=1024)
-def _dearest(tariff: Tariff, rates: MonthlyRates, uplift: Decimal) -> Fraction:
-    prices = tariff.prices
-    energy = Fraction(max([tier.yen for tier in prices.tiers] + [band.yen for band in prices.bands])) * Fraction(uplift)
-    fuel = max(Fraction(rates.fuel.yen_per_kwh if rates.fuel else 0), Fraction())
-    return (energy + fuel) * (1 if prices.tax_included else gross_rate(tariff.tax_percent)) + Fraction(rates.levy)
-
-
-class _BookWithStandIns(PriceBook):
-    """A running month's fuel adjustment or levy may not be out yet. Then the latest known stands in, or else none."""
-
-    def __init__(self, book: PriceBook) -> None:
-        vars(self).update(vars(book), _rates={})
-        self.opening_yen: dict[object, int] = {}
-
-    def monthly_rates(self, tariff: Tariff, area: Area | None, month: Month) -> MonthlyRates:
-        key = tariff, area, month
-        if key not in self._rates:
-            fuel, levy = None, Decimal(0)
-            for earlier in (months_on(month, back) for back in range(-12, 1)):
-                with suppress(Held):
-                    fuel = self._fuel(tariff, area, earlier)
-                with suppress(Held):
-                    levy = self._levy(earlier)
-            self._rates[key] = MonthlyRates(fuel, self._subsidy(tariff, month), levy)
-        return self._rates[key]
-
-
-_with_stand_ins = lru_cache(maxsize=2)(_BookWithStandIns)

@@ -14,6 +14,8 @@ from rating.timeline import day_number
 from rating.usage.meter_days import NO_VALUES
 
 FORECAST = "forecast_over_limit"
+_ANY_CORRECTION = 2**62
+"""A trip on varh that is never reached. With one set, a correction that only moves energy is looked at too."""
 
 
 def check_kwh(scope: Scope, period: Estimator, trips: Trips) -> None:
@@ -46,11 +48,19 @@ def check_yen(scope: Scope, period: Estimator, trips: Trips) -> None:
         wh, yen = forecast, period.yen(forecast)
     for limit in ahead:
         if not (forecast and yen > limit and scope.alert(FORECAST, limit, "yen", _heading(period, limit, "yen"))):
-            trips.pace.append(_could_pass_at(period, wh, yen, limit) * 1000 // period.slots_in_period)
+            could_pass_at = _could_pass_at(period, wh, yen, limit)
+            trips.pace.append(could_pass_at * 1000 // period.slots_in_period)
+            if forecast and period.goes_by_time:
+                # Use in a dear half hour raises the forecast even at an unchanged pace. At worst, each further Wh
+                # counts for as many of the dearest as there are half hours in the period for each one seen.
+                more = (could_pass_at - wh) * period.scan.slots // period.slots_in_period
+                trips.wh.append(period.scan.wh + max(more, 1))
             if forecast and period.tariff.prices.bands and len(period.weights) > 1:
                 trips.wh.append(period.scan.wh * 5 // 4)  # the mix of bands moves the forecast too
-    if period.is_high_voltage:
+    if period.is_high_voltage or period.demand_size:
         watch_basic_charge(period, trips)
+    if period.goes_by_time:
+        trips.varh.append(_ANY_CORRECTION)
 
 
 def _forecast_wh(period: Estimator) -> int | None:
@@ -61,7 +71,7 @@ def _forecast_wh(period: Estimator) -> int | None:
 
 def _could_pass_at(period: Estimator, wh: int, yen: int, limit: Decimal) -> int:
     """The least energy at which a charge that is `yen` at `wh` might be over the limit."""
-    price, bands = period.dearest_kwh_yen, len(period.tariff.prices.bands)
+    price, bands = period.dearest_kwh_yen, period.rounded_shares
     # The subtotal, the tax and the levy are each cut, and each band's share is rounded.
     headroom = floor(limit) - yen - 3 - (yen * POWER_FACTOR_MARGIN // 80 + 1 if period.is_high_voltage else 0)
     more_kwh = max(headroom * price.denominator // price.numerator - 2 * bands, 0) if price else 10**12

@@ -1,22 +1,24 @@
 """Prices that nobody charges, such as one that has lost its decimal point."""
 
 from collections.abc import Iterable, Iterator
-from decimal import Decimal
 from typing import NamedTuple
 
 from rating.billing.bills import tariff_of, tariffs_of
 from rating.checks.doubt import Doubt
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span
-from rating.exact import plain
+from rating.exact import Exact, plain
 from rating.tariffs.price_book import MonthlyRates, PriceBook
 from rating.tariffs.tariff import Tariff
-from rating.tariffs.terms import area_of
+from rating.tariffs.terms import Area, area_of
+from rating.timeline import Month
+from rating.usage.band_shares import lists_on_the_day
 
 _FINDINGS = {
     "basic": "The basic price of plan {plan} is {yen:,} yen per {name}, over the limit of {limit:,}.",
     "tier": "Tier {name} of plan {plan} costs {yen:,} yen a kWh, over the limit of {limit:,}.",
     "band": "The band {name} of plan {plan} costs {yen:,} yen a kWh, over the limit of {limit:,}.",
+    "extra": "The extra {name} of plan {plan} is {yen:,} yen a kWh, beyond the limit of {limit:,}.",
     "fuel": "The fuel unit price of plan {plan} is {yen:,} yen a kWh, beyond the limit of {limit:,}.",
     "subsidy": "The subsidy is {yen:,} yen a kWh, over the limit of {limit:,}.",
     "levy": "The levy is {yen:,} yen a kWh, over the limit of {limit:,}.",
@@ -25,19 +27,28 @@ _FINDINGS = {
 
 class _Price(NamedTuple):
     kind: str
-    yen: Decimal
+    yen: Exact
     name: str = ""
 
 
 def impossible_price(book: PriceBook, life: Life, span: Span) -> Doubt | None:
     """Every price of the bill's lists counts, reached or not: a list with one such slip is not to be trusted."""
     first = tariff_of(book, life, span.start)
-    tariffs = dict.fromkeys(tariffs_of(book, life, span).values()) if first.terms.voltage == "high" else [first]
-    for tariff in tariffs:
+    is_high = first.terms.voltage == "high"
+    others = tariffs_of(book, life, span) if is_high else lists_on_the_day(book, life, span, first)
+    for tariff in dict.fromkeys([first, *others.values()]):
         if doubt := impossible_listed_price(book, tariff):
             return doubt
-    rates = book.monthly_rates(first, area_of(life.contract.supply_point), span.bill_month)
-    return _beyond_limits(book, first, _monthly(rates))
+    area, month = area_of(life.contract.supply_point), span.bill_month
+    monthly = _beyond_limits(book, first, _monthly(book.monthly_rates(first, area, month)))
+    return monthly or impossible_extra_price(book, first, area, month)
+
+
+def impossible_extra_price(book: PriceBook, tariff: Tariff, area: Area | None, month: Month) -> Doubt | None:
+    """The market has passed any limit for a half hour, so prices by the half hour are not checked."""
+    extras = [extra for extra in tariff.prices.extras if extra.per == "kWh"]
+    prices = (_Price("extra", book.extra_price(extra, area, month), extra.code) for extra in extras)
+    return _beyond_limits(book, tariff, prices) if extras else None
 
 
 def impossible_listed_price(book: PriceBook, tariff: Tariff) -> Doubt | None:
@@ -48,6 +59,7 @@ def _listed(tariff: Tariff) -> Iterator[_Price]:
     prices = tariff.prices
     yield from (_Price("tier", tier.yen, str(number)) for number, tier in enumerate(prices.tiers, 1))
     yield from (_Price("band", band.yen, band.name) for band in prices.bands)
+    yield from (_Price("band", tier.yen, band.name) for band in prices.bands for tier in band.above)
     if prices.basic and prices.basic.per != "contract":
         yield _Price("basic", prices.basic.yen, prices.basic.per)
 
@@ -62,7 +74,7 @@ def _beyond_limits(book: PriceBook, tariff: Tariff, prices: Iterable[_Price]) ->
     limits = book.limits(tariff.prices.plan)
     for kind, yen, name in prices:
         limit = limits.basic_price_yen if kind == "basic" else limits.kwh_price_yen
-        if abs(yen) > limit:
+        if not -limit <= yen <= limit:
             yen, limit = plain(yen), plain(limit)
             finding = _FINDINGS[kind].format(plan=tariff.prices.plan, name=name, yen=yen, limit=limit)
             return Doubt(reason="impossible_price", value=yen, limit=limit, unit="yen", finding=finding)

@@ -102,8 +102,10 @@ class PriceReach:
     def _redefines_plan(self, old: PriceFact | None, new: PriceList) -> bool:
         """A plan's first list, or a change of terms, also settles how its contracts' earlier days are cut and held."""
         others = self._lists[new.plan]
-        terms = {new.terms, getattr(old, "terms", new.terms), *(other.terms for other in others)}
-        return len(terms) > 1 or not any(other.effective < new.effective for other in others)
+        versions = [one for one in (old, new, *others) if isinstance(one, PriceList)]
+        # A size by demand is what lets a low-voltage contract have `demand_history`.
+        kinds = {(one.terms, bool(one.basic and one.basic.demand)) for one in versions}
+        return len(kinds) > 1 or not any(other.effective < new.effective for other in others)
 
     def _in_force(self, formula: Formula) -> Bills:
         starts = (other.first_bill_month for other in self._formulas.get(formula.name, ()))

@@ -41,11 +41,14 @@ class Market:
     def spot_event(self, area: MarketArea, day: date) -> SpotPrices | None:
         return self._book.find(SpotPrices, f"{day}/{area}")
 
-    def spot(self, area: MarketArea, day: date, slots: range = WHOLE_DAY) -> Sequence[int]:
-        """Some half hours of a day, in `SPOT_UNITS`."""
+    def known_on(self, area: MarketArea, day: date) -> Sequence[int | None]:
         if (area, day) not in self._days:
             self._days[area, day] = self._day(area, day)
-        prices = self._days[area, day][slots.start : slots.stop]
+        return self._days[area, day]
+
+    def spot(self, area: MarketArea, day: date, slots: range = WHOLE_DAY) -> Sequence[int]:
+        """Some half hours of a day, in `SPOT_UNITS`."""
+        prices = self.known_on(area, day)[slots.start : slots.stop]
         if None not in prices:
             return prices  # type: ignore[return-value]
         remedy = f"Send spot_prices for {area} on {day}, or the exchange's file that has them."

@@ -16,7 +16,41 @@ from tests.support import builders as b
 
 FIRST = first_slot(date(2026, 6, 27))
 SEASONS = [{"name": "summer", "season": "summer", "yen": "27"}, {"name": "other", "yen": "22"}]
+MARKET = [{"code": "market", "name": "市場", "per": "half_hour", "figure": "spot"}]
+# Cheap by day, and dear in the evening by more each day. From the fifth day on, they are not out.
+SPOT = [
+    b.event("formula", name="spot", first_bill_month="2026-01", steps=["yen = spot()"]),
+    *(
+        b.event("spot_prices", area="tokyo", date=f"2026-06-{27 + n}", yen=["1"] * 32 + [str(10 + 15 * n)] * 16)
+        for n in range(4)
+    ),
+]
 CONTRACTS = {
+    "market": (b.low_prices(tiers=[{"yen": "8"}], extras=MARKET), b.low_contract, {}, 900),
+    "market at high voltage": (
+        b.high_prices(bands=[{"name": "all", "yen": "8"}], extras=MARKET),
+        b.high_contract,
+        {},
+        130_000,
+    ),
+    "extras": (
+        b.low_prices(tiers=[{"yen": "2"}], extras=[{"code": "x", "name": "x", "per": "kWh", "yen": "25"}]),
+        b.low_contract,
+        {},
+        900,
+    ),
+    "demand": (
+        b.low_prices(basic={"per": "kW", "yen": "700", "demand": True}),
+        b.low_contract,
+        {"size": None},
+        900,
+    ),
+    "on the day": (
+        b.low_prices(tiers=[{"yen": "5"}]),
+        b.low_contract,
+        {"changes": [{"date": "2026-06-29", "plan": "other", "on_the_day": True}]},
+        900,
+    ),
     "tiers": (b.low_prices(), b.low_contract, {}, 900),
     "minimum": (
         b.low_prices(basic=None, minimum={"kwh": 15, "yen": "500"}, tax_included=False),
@@ -74,7 +108,12 @@ def test_no_tripwire_goes_off_late_and_most_half_hours_trip_none(plan, seed):
     kwh = sum(run.wh[0] for run in runs) // 1000
     fixed_yen = 1000 if typical < 1000 else 1_000_000
     limits = {"kwh": [str(kwh // 2), str(kwh * 5)], "yen": [str(fixed_yen + kwh * 15), str(fixed_yen + kwh * 140)]}
-    events = [prices, contract(start="2026-06-27", reading_day=27, alerts=limits, **fields)]
+    events = [
+        prices,
+        b.low_prices(plan="other"),
+        *SPOT,
+        contract(start="2026-06-27", reading_day=27, alerts=limits, **fields),
+    ]
     expected, _ = follow(events, runs, always=True)
     found, looks = follow(events, runs, always=False)
     assert {"usage_limit", "cost_limit", "forecast_over_limit"} <= {alert.kind for _, alert in expected}
