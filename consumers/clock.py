@@ -17,7 +17,7 @@ class Clock:
 
     def __init__(self, db: Db, policy: AlertPolicy, interval: timedelta) -> None:
         self._db = db
-        self._policy = policy
+        self.policy = policy
         self._interval = interval
         self._pending: tuple[datetime, Offsets] | None = None
         self._next_at = datetime.now(UTC)
@@ -32,7 +32,7 @@ class Clock:
 
     async def _mark_due(self, as_of: datetime) -> None:
         # A meter whose old values are still coming in is being loaded, not silent.
-        due = await marks.due_by_clock(self._db, as_of, self._policy, quiet_since=as_of - self._interval)
+        due = await marks.due_by_clock(self._db, as_of, self.policy, quiet_since=as_of - self._interval)
         for start in range(0, len(due), STEP):
             async with self._db.transaction():
                 await meters.lock(self._db, points := due[start : start + STEP])

@@ -22,5 +22,9 @@ MARK_AGE = Gauge("kenshin_mark_age_seconds", "How long the oldest of them has wa
 OUTBOX = Gauge("kenshin_outbox_records", "Records waiting to be published.")
 OUTBOX_AGE = Gauge("kenshin_outbox_age_seconds", "How long the oldest of them has waited.")
 HOLDS = Gauge("kenshin_holds", "Charges and events that are held.")
+DOUBTS = Gauge("kenshin_doubts", "Holds that are doubts, which wait for a correction or an acceptance.", ["reason"])
+NO_DATA = Gauge(
+    "kenshin_periods_without_data", "Periods past their close with no value, read or agreement.", ["overdue"]
+)
 DEAD_LETTERS = Gauge("kenshin_dead_letters", "Dead letters neither replayed nor dismissed.")
 GAPS = Gauge("kenshin_offset_gaps", "Partitions that wait for an operator to acknowledge lost records.")

@@ -12,6 +12,7 @@ from msgspec import Struct, structs
 
 from consumers.bounds import publishable, require_ratable
 from consumers.conflicts import with_readers_put_right
+from consumers.site_source import SiteSource
 from rating.alerts.lookout import Moment
 from rating.alerts.outlook import watch_site
 from rating.alerts.tripwires import AlertPolicy, Watch
@@ -28,7 +29,7 @@ from rating.timeline import Month, add_months, japan_date, midnight_of, slot_dat
 from rating.usage.meter_days import MeterDays, Tally, tally
 from rating.usage.site_history import DaysNotLoaded, Site
 from schemas.codec import encode
-from store import alerts, charges, days, facts, holds, meters, periods
+from store import alerts, periods
 from store.charges import Standing
 from store.database import Db
 from store.marks import Mark
@@ -83,12 +84,14 @@ class Settler(Struct, frozen=True):
     book: PriceBook
     policy: AlertPolicy
     now: datetime
+    source: SiteSource = SiteSource()
 
     async def settle(self, db: Db, marks: Sequence[Mark], seconds: float = inf) -> list[Settlement]:
         """At least one mark, and as many more as `seconds` allow. Those that need a wider window get as long again."""
         cases = await self._cases(db, marks)
         settled, again, deadline = [], [], monotonic() + seconds
-        async with aclosing(days.load_from(db, [(case.meter, case.first_day) for case in cases.values()])) as loaded:
+        wanted = [(case.meter, case.first_day) for case in cases.values()]
+        async with aclosing(self.source.values_of(db, wanted)) as loaded:
             async for meter, values in loaded:
                 case = cases[meter.supply_point]
                 try:
@@ -105,14 +108,13 @@ class Settler(Struct, frozen=True):
         case = (await self._cases(db, [mark._replace(since=EVERY_DAY)]))[mark.supply_point]
         return [
             _held_with_error(case, Site(mark.supply_point, case.facts, values, None), error)
-            async for _, values in days.load_from(db, [(case.meter, None)])
+            async for _, values in self.source.values_of(db, [(case.meter, None)])
         ]
 
     async def _cases(self, db: Db, marks: Sequence[Mark]) -> dict[str, Case]:
         by_point = {mark.supply_point: mark for mark in marks}
         points = list(by_point)
-        known = await facts.of_sites(db, points)
-        found = {meter.supply_point: meter for meter in await meters.load(db, points)}
+        known, found = await self.source.facts_of(db, points), await self.source.meters_of(db, points)
         # In the marks' order: those at the end are the ones left when time runs out.
         cases = {p: self._case(by_point[p], found[p], known.get(p, [])) for p in points if p in found}
         windows = [(point, case.from_month) for point, case in cases.items()]
@@ -121,8 +123,8 @@ class Settler(Struct, frozen=True):
         paying = {point for point, case in cases.items() if case.has_account}
         compared = [(point, None if point in paying else self._first_compared(case)) for point, case in cases.items()]
         stored_periods = await periods.load(db, compared)
-        standing, raised = await charges.standing(db, windows), await alerts.raised(db, wider)
-        held = await holds.of_sites(db, points)
+        standing, raised = await self.source.charges_of(db, windows), await alerts.raised(db, wider)
+        held = await self.source.holds_of(db, points)
         for point, case in cases.items():
             case.charges, case.periods = standing[point], stored_periods[point]
             case.holds, case.alerts = held[point], raised[point]

@@ -23,12 +23,15 @@ COMMANDS = {
         "template": "Print a file to start from.",
     },
     "Billing": {
+        "preview": "Show what sending files would do to the bills.",
         "send": "Check files and publish their events.",
         "charges": "List the standing revision of every charge.",
         "explain": "Show one charge as a billing clerk would check it.",
         "usage": "Show the usage, charge so far and forecast of open periods.",
         "holds": "List what cannot be billed yet, and what would release it.",
         "close": "Fill the gaps of held periods by agreement.",
+        "accept": "Release doubted bills whose usage is real.",
+        "reconcile": "Account for every contract in a bill month.",
         "alerts": "List the alerts raised.",
     },
     "Operations": {

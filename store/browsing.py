@@ -1,14 +1,15 @@
 """Read-only listings for the console. Each goes on from a key, so that a late page costs no more than the first."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import NamedTuple, cast
 
 from msgspec import Struct, json
 
 from rating.events import Contract, SiteFact
 from rating.results import Alert, Hold, Revision
-from rating.timeline import Month
+from rating.timeline import Month, japan_date
 from schemas.codec import decode_output
+from store import month_close
 from store.alerts import alert_of
 from store.database import Db, named_queries
 from store.dead_letters import State
@@ -47,6 +48,7 @@ class MonthTotals(Struct, frozen=True):
     held: int
     running: int
     billed_yen: int
+    no_data: int = 0
 
 
 class RatedRevision(Struct, frozen=True):
@@ -103,8 +105,8 @@ async def months(db: Db, before: Month | None, limit: int) -> list[Month]:
 
 
 async def month_totals(db: Db, wanted: list[Month]) -> list[MonthTotals]:
-    rows = await db.fetch(SQL["month_totals"], wanted)
-    return [MonthTotals(month, billed, held, running, int(yen)) for month, billed, held, running, yen in rows]
+    counts = await month_close.counts(db, wanted, japan_date(datetime.now(UTC)))
+    return [MonthTotals(c.bill_month, c.billed, c.held, c.running, c.billed_yen, c.no_data) for c in counts]
 
 
 async def charges(

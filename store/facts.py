@@ -68,6 +68,12 @@ async def of_sites(db: Db, supply_points: Iterable[str]) -> dict[str, list[SiteF
     return {point: _decode_site_facts(bodies) for point, bodies in await db.fetch(SQL["of_sites"], list(supply_points))}
 
 
+async def of_contracts(db: Db, contract_ids: Collection[str]) -> list[tuple[str, ContractFact]]:
+    """The facts that count and name only one of these contracts, each with where it is filed."""
+    rows = await db.fetch(SQL["of_contracts"], list(contract_ids)) if contract_ids else []
+    return [(point, _decode_stray(body)) for point, body in rows]
+
+
 async def prices(db: Db, kinds: Iterable[type[PriceFact]] = get_args(PriceFact)) -> list[PriceFact]:
     return [_price(row[0]) for row in await db.fetch(SQL["prices"], [kind.__struct_config__.tag for kind in kinds])]
 

@@ -41,6 +41,12 @@ class Entry(Struct, frozen=True):
     reason: str | None = None
 
 
+class NoData(Struct, frozen=True):
+    bill_month: Month
+    count: int
+    overdue: int
+
+
 async def counts(db: Db, months: Sequence[Month], on: date) -> list[MonthCounts]:
     """Of the stored periods, which are all that have begun. The latest month comes first."""
     return [MonthCounts(month, *map(int, figures)) for month, *figures in await db.fetch(SQL["counts"], months, on)]
@@ -64,8 +70,9 @@ async def has_values(db: Db, supply_point: str, start: date, end: date) -> bool:
     return bool(await db.fetchval(SQL["has_values"], supply_point, start, end))
 
 
-async def no_data_by_month(db: Db, on: date) -> dict[Month, int]:
-    return {row[0]: row[1] for row in await db.fetch(SQL["no_data_by_month"], on)}
+async def no_data_by_month(db: Db, on: date, overdue_by: date) -> list[NoData]:
+    """`overdue` are those whose nominal close is `overdue_by` or earlier."""
+    return [NoData(*row) for row in await db.fetch(SQL["no_data_by_month"], on, overdue_by)]
 
 
 async def doubts(db: Db) -> dict[str, int]:

@@ -158,3 +158,45 @@ tests:
             exp_annotations:
               summary: Something has been held for a day.
               description: Run `kenshin holds`.
+
+  - interval: 1m
+    input_series:
+      - {series: 'kenshin_doubts{namespace="ill",reason="impossible_price"}', values: 2x90}
+      - {series: 'kenshin_doubts{namespace="well",reason="large_bill"}', values: 2x90}
+    alert_rule_test:
+      - {alertname: KenshinImpossiblePrice, eval_time: 4m, exp_alerts: []}
+      - alertname: KenshinImpossiblePrice
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {namespace: ill, severity: critical}
+            exp_annotations:
+              summary: A price is beyond its limit, and holds every bill that uses it.
+              description: Run `kenshin holds --reason impossible_price`.
+
+  - interval: 1m
+    input_series:
+      - {series: 'kenshin_doubts{namespace="ill",reason="large_bill"}', values: 2x90}
+      - {series: 'kenshin_doubts{namespace="well",reason="impossible_price"}', values: 2x90}
+    alert_rule_test:
+      - {alertname: KenshinDoubts, eval_time: 59m, exp_alerts: []}
+      - alertname: KenshinDoubts
+        eval_time: 61m
+        exp_alerts:
+          - exp_labels: {namespace: ill, reason: large_bill, severity: warning}
+            exp_annotations:
+              summary: Doubted usage waits to be corrected or accepted.
+              description: Run `kenshin holds` with this reason.
+
+  - interval: 1m
+    input_series:
+      - {series: 'kenshin_periods_without_data{namespace="ill",overdue="true"}', values: 2x90}
+      - {series: 'kenshin_periods_without_data{namespace="well",overdue="false"}', values: 2x90}
+    alert_rule_test:
+      - {alertname: KenshinPeriodsWithoutData, eval_time: 59m, exp_alerts: []}
+      - alertname: KenshinPeriodsWithoutData
+        eval_time: 61m
+        exp_alerts:
+          - exp_labels: {namespace: ill, severity: warning}
+            exp_annotations:
+              summary: Periods are overdue, and no value or read has come for them.
+              description: Run `kenshin status`, then `kenshin reconcile`.

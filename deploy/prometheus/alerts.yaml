@@ -91,3 +91,27 @@ groups:
         annotations:
           summary: Something has been held for a day.
           description: Run `kenshin holds`.
+
+      - alert: KenshinImpossiblePrice
+        expr: max by (namespace) (kenshin_doubts{reason="impossible_price"}) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: A price is beyond its limit, and holds every bill that uses it.
+          description: Run `kenshin holds --reason impossible_price`.
+
+      - alert: KenshinDoubts
+        expr: max by (namespace, reason) (kenshin_doubts{reason!="impossible_price"}) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: Doubted usage waits to be corrected or accepted.
+          description: Run `kenshin holds` with this reason.
+
+      - alert: KenshinPeriodsWithoutData
+        expr: max by (namespace) (kenshin_periods_without_data{overdue="true"}) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: Periods are overdue, and no value or read has come for them.
+          description: Run `kenshin status`, then `kenshin reconcile`.

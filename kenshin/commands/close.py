@@ -1,7 +1,6 @@
 """`kenshin close`: show what an agreement would estimate, ask, and publish it."""
 
 import asyncio
-import sys
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from functools import partial
@@ -12,6 +11,7 @@ import typer
 from kenshin.clients.postgres import streamed
 from kenshin.settings import Settings
 from kenshin.tasks import agreeing
+from kenshin.terminal.asking import confirmed
 from kenshin.terminal.filters import ContractOption, MonthOption
 from kenshin.terminal.output import JsonFlag, counted, note, print_json_lines
 from kenshin.views.closings import print_closing, print_closings
@@ -53,7 +53,7 @@ def command(
     settings = Settings.from_environment()
     offers = _show(settings, request, json)
     say = note if json else print
-    if offers and not dry_run and (yes or _confirmed(len(offers))):
+    if offers and not dry_run and (yes or confirmed(f"Publish the agreements for {counted(len(offers), 'period')}?")):
         count = asyncio.run(agreeing.publish(settings, offers, wait))
         say(f"Published agreements for {counted(count, 'period')}{', and all that follows from them' * wait}.")
     else:
@@ -116,10 +116,3 @@ def _show_month(closings: Iterable[Closing], json: bool) -> list[agreeing.Offer]
     (print_json_lines if json else print_closings)(tallied())
     (note if json else print)(f"{counted(len(offers), 'period')} can be closed, for {yen:,} yen; {left:,} cannot.")
     return offers
-
-
-def _confirmed(count: int) -> bool:
-    sys.stdout.flush()
-    if not sys.stdin.isatty():
-        raise KenshinError("Nothing was published: there is no terminal to ask on, so add --yes to go ahead.")
-    return typer.confirm(f"Publish the agreements for {counted(count, 'period')}?", err=True)

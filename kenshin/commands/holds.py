@@ -10,8 +10,8 @@ from kenshin.settings import Settings
 from kenshin.terminal.filters import ContractOption, MonthOption, SupplyPointOption
 from kenshin.terminal.output import CsvFlag, JsonFlag, one_format
 from kenshin.views.charges import print_holds
+from rating.billing.hold_records import waiting_for_contract
 from rating.errors import KenshinError
-from rating.events import AccountCharge, ContractFact, Payment
 from rating.hold_reasons import Reason
 from rating.results import Hold
 from store import facts, worklists
@@ -34,9 +34,7 @@ def command(
         raise KenshinError(f"No hold has the reason {reason!r}; the reasons are {', '.join(REASONS)}.")
 
     async def query(db: Db) -> AsyncIterator[Hold]:
-        strays = [
-            _waiting_for_contract(fact) for fact in await facts.strays(db) if contract in (None, fact.contract_id)
-        ]
+        strays = [waiting_for_contract(fact) for fact in await facts.strays(db) if contract in (None, fact.contract_id)]
         if contract is not None and not strays:
             await supply_point_of(db, contract)  # a mistyped id must not pass for a contract with nothing held
         async for hold in worklists.holds(db, supply_point, contract, month, reason):
@@ -47,17 +45,3 @@ def command(
 
     with streamed(Settings.from_environment(), query) as found:
         print_holds(found, json=json, csv=csv)
-
-
-def _waiting_for_contract(fact: ContractFact) -> Hold:
-    reference = fact.reference if isinstance(fact, AccountCharge) else None
-    return Hold(
-        contract_id=fact.contract_id,
-        supply_point=facts.NOWHERE,
-        kind=fact.type,
-        bill_month=fact.bill_month if isinstance(fact, Payment) else None,
-        reference=fact.payment_id if isinstance(fact, Payment) else reference,
-        reason="no_contract",
-        message=f"This {fact.type} names contract {fact.contract_id}, which has not come or is withdrawn.",
-        remedy=f"Send the contract, or withdraw the {fact.type}.",
-    )

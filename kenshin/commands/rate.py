@@ -9,10 +9,11 @@ from kenshin.settings import Settings
 from kenshin.tasks.reading import read_events
 from kenshin.terminal.file_options import DryRunFlag, Files, takes_read_options
 from kenshin.terminal.output import CsvFlag, JsonFlag, note, one_format, print_json_lines
-from kenshin.views.charges import print_charges
+from kenshin.views.charges import print_charges, print_holds
 from kenshin.views.summaries import print_summaries
 from producers.files.options import ReadOptions
 from producers.files.summary import Summary
+from rating.billing.hold_records import waiting_for_contract
 from rating.corrections.revisions import first_revision
 from rating.engine import Rating, rate_site
 from rating.events import Contract
@@ -29,6 +30,7 @@ def command(
     csv: CsvFlag = False,
     lines: Annotated[bool, typer.Option("--lines", help="Show every charge's lines.")] = False,
     dry_run: DryRunFlag = False,
+    holds: Annotated[bool, typer.Option("--holds", help="Print the holds in place of the charges.")] = False,
     *,
     options: ReadOptions,
 ) -> None:
@@ -45,6 +47,9 @@ def command(
     print_summaries(summaries)
     book = PriceBook(reference, portfolio.prices)
     ratings = [rate_site(site, book) for site in portfolio.sites]
+    if holds:
+        held = [hold for rating in ratings for hold in rating.holds]
+        return print_holds([*held, *map(waiting_for_contract, portfolio.strays)], json=json, csv=csv)
     charges = sorted((charge for rating in ratings for charge in rating.charges), key=_order)
     print_charges(map(first_revision, charges), json=json, csv=csv, lines=lines)
     for sentence in _unbilled(portfolio, ratings):

@@ -12,6 +12,7 @@ import typer
 
 from kenshin.settings import Settings
 from kenshin.tasks.reading import read_events
+from kenshin.terminal.asking import confirmed, is_attended
 from kenshin.terminal.file_options import FILES_HELP, DryRunFlag, takes_read_options
 from kenshin.terminal.output import JsonFlag, counted, note, print_json_lines
 from kenshin.views.progress import ProgressLine
@@ -24,6 +25,7 @@ from rating.events import Event
 from rating.results import DeadLetter
 from schemas.check import check_event
 from schemas.reference import load_reference
+from schemas.topics import CARRIED, PRICES, TYPE_NAMES
 
 
 @takes_read_options
@@ -34,6 +36,7 @@ def command(
     json: JsonFlag = False,
     watch: Annotated[Path | None, typer.Option(metavar="DIR", help="Send files as they land in a folder.")] = None,
     settle: Annotated[float, typer.Option(min=0, help="With --watch: seconds that a file must lie unchanged.")] = 5,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="At a terminal: send prices without a preview.")] = False,
     *,
     options: ReadOptions,
 ) -> None:
@@ -44,13 +47,13 @@ def command(
             raise KenshinError("--watch takes no files, --dry-run, --json, --issued-at or --revision.")
         _watch(settings, watch, options, settle, wait)
     elif files:
-        _send_files(settings, files, options, wait=wait, dry_run=dry_run, json=json)
+        _send_files(settings, files, options, wait=wait, dry_run=dry_run, json=json, ask=not yes and is_attended())
     else:
         raise KenshinError("Name the files to send, or a folder with --watch.")
 
 
 def _send_files(
-    settings: Settings, files: list[Path], options: ReadOptions, *, wait: bool, dry_run: bool, json: bool
+    settings: Settings, files: list[Path], options: ReadOptions, *, wait: bool, dry_run: bool, json: bool, ask: bool
 ) -> None:
     summaries: list[Summary] = []
     with spooled(read_events(files, options, load_reference(settings.terms_path), summaries)) as events:
@@ -61,7 +64,25 @@ def _send_files(
         if not dry_run:
             sys.stdout.flush()
             _require_servers(settings, wait)
+            if ask and _has_prices(summaries) and not _approved(settings, events):
+                raise KenshinError("Nothing was sent.")
             _report(asyncio.run(_send(settings, _with_progress(events), wait)), len(events), wait, json)
+
+
+def _has_prices(summaries: list[Summary]) -> bool:
+    return any(TYPE_NAMES[kind] in summary.events for summary in summaries for kind in CARRIED[PRICES])
+
+
+def _approved(settings: Settings, events: Spool) -> bool:
+    """One price can revise every bill, so a person is shown what follows first."""
+    from kenshin.commands.preview import effects_of
+    from kenshin.views.effects import print_effects
+
+    try:
+        print_effects(effects_of(settings, events))
+    except KenshinError as error:
+        note(f"There is no preview. {error}")
+    return confirmed(f"Send {counted(len(events), 'event')}?")
 
 
 def _require_servers(settings: Settings, wait: bool) -> None:

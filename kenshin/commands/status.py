@@ -1,6 +1,7 @@
 import asyncio
 from collections.abc import Iterator
 from contextlib import AsyncExitStack, suppress
+from datetime import UTC, datetime, timedelta
 from time import monotonic
 from typing import Literal, NamedTuple
 
@@ -16,10 +17,11 @@ from kenshin.logs import quieten_libraries
 from kenshin.settings import Settings
 from kenshin.terminal.output import JsonFlag, counted, print_json_lines, print_table
 from rating.errors import KenshinError, Refused
+from rating.timeline import japan_date
 from schemas.framing import confluent_prefix
 from schemas.registry import Registry
 from schemas.topics import INPUTS, OUTPUTS
-from store import binding, overview, positions
+from store import binding, month_close, overview, positions
 from store.binding import Binding, OtherTopics
 from store.database import DatabaseUnavailable, Db
 from store.overview import Backlog
@@ -76,6 +78,7 @@ async def check_all(settings: Settings) -> list[Check]:
             workers = len(await overview.workers(db))
             lag = [await _check_lag(db, ends, watch=workers > 0)] if ends else []
             backlog = await overview.backlog(db)
+            billing = [await _check_doubts(db), await _check_no_data(db, settings.alert_policy.overdue)]
     except KenshinError as error:
         advice = "Check the server and KENSHIN_DATABASE_URL." if isinstance(error, DatabaseUnavailable) else ""
         return [broker, *registry, Check("database", "failing", str(error), advice)]
@@ -86,6 +89,7 @@ async def check_all(settings: Settings) -> list[Check]:
         _judge("workers", not workers, "failing", f"{workers} running.", "Run `kenshin run`, or read its log."),
         *lag,
         *_judge_backlog(backlog),
+        *billing,
     ]
 
 
@@ -163,6 +167,24 @@ def _judge_backlog(backlog: Backlog) -> Iterator[Check]:
     yield _judge("holds", backlog.holds > 0, "attention", f"{backlog.holds:,} held.", "See `kenshin holds`.")
     letters = backlog.dead_letters
     yield _judge("dead_letters", letters > 0, "attention", f"{letters:,} open.", "See `kenshin dead-letters list`.")
+
+
+async def _check_doubts(db: Db) -> Check:
+    found = [f"{count:,} {reason}" for reason, count in (await month_close.doubts(db)).items() if count]
+    advice = "See `kenshin holds --reason REASON`, then correct the data or use `kenshin accept`."
+    return _judge("doubts", bool(found), "attention", f"{', '.join(found) or 'None'}.", advice)
+
+
+async def _check_no_data(db: Db, overdue: timedelta) -> Check:
+    now = datetime.now(UTC)
+    months = await month_close.no_data_by_month(db, japan_date(now), japan_date(now - overdue))
+    if not months:
+        return Check("no_data", "ok", "Every period past its close has data.")
+    count, late = sum(month.count for month in months), sum(month.overdue for month in months)
+    first, last = months[0].bill_month, months[-1].bill_month
+    when = f"in {first}" if first == last else f"from {first} to {last}"
+    finding = f"{counted(count, 'period')} past the close with no value or read, {when}; {late:,} overdue."
+    return Check("no_data", "attention", finding, f"See `kenshin reconcile --month {first} --list no_data`.")
 
 
 def _waiting(count: int, what: str, seconds: float) -> str:

@@ -8,22 +8,27 @@ from typing import Annotated, Literal
 
 import typer
 
-from producers.files.templates import PRICES, table_rows
+from producers.files.templates import LIMITS, PRICES, table_rows
 from rating.errors import KenshinError
 
-Kind = Literal["contracts", "payments", "outages", "readings", "prices"]
+Kind = Literal["contracts", "payments", "outages", "readings", "prices", "limits"]
 
 
 def command(
-    kind: Annotated[Kind, typer.Argument(help="Prices are TOML, and the others tables.", show_default=False)],
+    kind: Annotated[
+        Kind, typer.Argument(help="Prices and limits are TOML, and the others tables.", show_default=False)
+    ],
     japanese: Annotated[bool, typer.Option("--japanese", help="Head the columns in Japanese.")] = False,
     output: Annotated[Path | None, typer.Option(help="Write a new file; a workbook if it ends in .xlsx.")] = None,
 ) -> None:
     """Print a file to start from, with an example in it. Columns that you leave empty can be deleted."""
     as_workbook = output is not None and output.suffix.lower() == ".xlsx"
-    if kind == "prices" and as_workbook:
-        raise KenshinError("Prices are written in TOML; name a file that ends in .toml.")
-    content = PRICES.encode() if kind == "prices" else (_workbook if as_workbook else _csv)(table_rows(kind, japanese))
+    if kind in ("prices", "limits") and as_workbook:
+        raise KenshinError(f"{kind.capitalize()} are written in TOML; name a file that ends in .toml.")
+    if kind == "prices" or kind == "limits":
+        content = (PRICES if kind == "prices" else LIMITS).encode()
+    else:
+        content = (_workbook if as_workbook else _csv)(table_rows(kind, japanese))
     if output is None:
         sys.stdout.buffer.write(content)
         return

@@ -14,6 +14,7 @@ from consumers.feed import Feed
 from consumers.kafka import LogReader
 from consumers.recovery import Recovery
 from consumers.standstill import Standstill
+from kenshin.service.billing_gauges import BillingGauges
 from kenshin.service.health import Health
 from schemas.topics import INPUTS
 from store import migrate, overview, positions
@@ -34,6 +35,7 @@ class Pulse:
         self._recovery = recovery
         self._health = health
         self._standstill = still
+        self._billing = BillingGauges(db, clock.policy.overdue)
         self._name = f"{socket.gethostname()}:{os.getpid()}"
         self._version = version("kenshin")
 
@@ -54,6 +56,7 @@ class Pulse:
         await overview.check_in(self._db, self._name, self._version, self._feed.partition_count)
         backlog = await overview.backlog(self._db)
         _set_gauges(backlog, await overview.lags(self._db))
+        await self._billing.refresh_if_due()
         self._health.report(self._problem(backlog))
         await self._clock.tick(asked_at, ends)
 

@@ -1,12 +1,10 @@
 """Find the periods that agreements would close, and publish the agreements."""
 
 from collections.abc import AsyncIterator, Sequence
-from datetime import timedelta
-
-from msgspec import structs
 
 from kenshin.clients.postgres import connected, supply_point_of
 from kenshin.settings import Settings
+from kenshin.tasks.stamping import above_stored
 from kenshin.terminal.output import note
 from rating.advice.closing import Closing, Request, closings
 from rating.errors import KenshinError
@@ -51,7 +49,7 @@ async def publish(settings: Settings, offers: Sequence[Offer], wait: bool) -> in
     async with connected(settings) as db, publisher(settings, db) as out:
         for first in range(0, len(offers), STEP):
             free = await _still_free(db, offers[first : first + STEP])
-            await out.publish(await _above_withdrawals(db, [agreement for offer in free for agreement in offer]))
+            await out.publish(await above_stored(db, [agreement for offer in free for agreement in offer]))
             count += len(free)
         if wait and (refused := await out.wait()):
             raise KenshinError(f"The service refused {len(refused):,} of the agreements; see `kenshin dead-letters`.")
@@ -69,13 +67,3 @@ async def _still_free(db: Db, offers: Sequence[Offer]) -> list[Offer]:
         else:
             free.append(offer)
     return free
-
-
-async def _above_withdrawals(db: Db, agreements: Sequence[UsageAgreed]) -> list[UsageAgreed]:
-    """A withdrawal with the same identity would stand if its sender's clock ran ahead of ours."""
-    stored = await facts.find(db, [(one.type, one.identity) for one in agreements])
-    after = {key: filed.fact.issued_at + timedelta(microseconds=1) for key, filed in stored.items()}
-    return [
-        structs.replace(one, issued_at=max(one.issued_at, after.get((one.type, one.identity), one.issued_at)))
-        for one in agreements
-    ]

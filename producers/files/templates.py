@@ -27,6 +27,26 @@ tiers = [
 ]
 """
 
+LIMITS = """\
+# A bill beyond one of these is held until it is corrected or accepted. All but jump_times are the defaults.
+# Add another [[check_limits]] with `plan = "..."` to override any of them for one plan.
+
+[[check_limits]]
+# The highest price a kWh, and the highest basic price per 10 A, kVA or kW
+kwh_price_yen = 150
+basic_price_yen = 10000
+# The highest demand, in times the contract's size
+overload_times = 3
+# How far a meter read's total may be from its half hours
+read_percent = 10
+# Daily use of this many times the previous month's and last year's, or as far under both. Off unless set
+jump_times = 3
+# The largest bill. Off unless set, and best set for each plan
+# bill_yen = 200000
+# Checks to leave out
+# off = ["read_mismatch"]
+"""
+
 
 def table_rows(table: Table, japanese: bool) -> list[list[str]]:
     """The headings, and then the examples."""

@@ -1,6 +1,7 @@
 """Holds: on a contract's charges, and on facts that no contract could use."""
 
 from rating.contracts.contract_life import Life
+from rating.events import Acceptance, AccountCharge, ContractFact, Payment
 from rating.hold_reasons import Held
 from rating.results import Hold
 from rating.timeline import Month
@@ -58,3 +59,17 @@ def unused_facts(ledger: Ledger) -> list[Hold]:
                 held = Held("unmatched", message, "Withdraw that meter_read, and send it with the right `bill_month`.")
                 holds.append(hold_of(life, held, "meter_read", reference=month))
     return holds
+
+
+def waiting_for_contract(fact: ContractFact) -> Hold:
+    reference = fact.reference if isinstance(fact, AccountCharge) else None
+    return Hold(
+        contract_id=fact.contract_id,
+        supply_point="",
+        kind=fact.type,
+        bill_month=fact.bill_month if isinstance(fact, Payment | Acceptance) else None,
+        reference=fact.payment_id if isinstance(fact, Payment) else reference,
+        reason="no_contract",
+        message=f"This {fact.type} names contract {fact.contract_id}, which has not come or is withdrawn.",
+        remedy=f"Send the contract, or withdraw the {fact.type}.",
+    )

@@ -47,17 +47,6 @@ WHERE bill_month <= to_char(now() + interval '1 month', 'YYYY-MM')
     OR (SELECT min(state) FROM periods p WHERE p.bill_month = known.bill_month) <> 'running'
 LIMIT $2;
 
--- name: month_totals
-SELECT bill_month, billed.count, held.count, running.count, billed.yen
-FROM unnest($1::text[]) AS wanted (bill_month),
-LATERAL (
-    SELECT count(*), coalesce(sum(total_yen), 0) AS yen FROM periods p
-    WHERE p.bill_month = wanted.bill_month AND state = 'billed'
-) billed,
-LATERAL (SELECT count(*) FROM periods p WHERE p.bill_month = wanted.bill_month AND state = 'held') held,
-LATERAL (SELECT count(*) FROM periods p WHERE p.bill_month = wanted.bill_month AND state = 'running') running
-ORDER BY bill_month DESC;
-
 -- name: in_key_order
 -- The planner expects few of a month's charges to pass the filters, and would sort them all rather than walk the key.
 SET LOCAL enable_sort = off;

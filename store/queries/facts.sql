@@ -27,6 +27,11 @@ WHERE f.contract_id = home.contract_id
 SELECT supply_point, json_agg(body ORDER BY type, identity)
 FROM facts WHERE supply_point = ANY($1::text[]) AND NOT withdrawn GROUP BY supply_point;
 
+-- name: of_contracts
+SELECT supply_point, body FROM facts
+WHERE contract_id = ANY($1::text[]) AND NOT withdrawn
+    AND type IN ('termination', 'payment', 'account_charge', 'acceptance', 'invoice', 'notice');
+
 -- name: prices
 SELECT body FROM unnest($1::text[]) AS wanted (type) JOIN facts USING (type)
 WHERE supply_point = '' AND NOT withdrawn ORDER BY type, identity;

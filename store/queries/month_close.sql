@@ -45,7 +45,8 @@ GROUP BY supply_point ORDER BY supply_point;
 SELECT has_values(m, $2, $3) FROM meters m WHERE supply_point = $1;
 
 -- name: no_data_by_month
-SELECT bill_month, count(*) FROM period_data WHERE awaited_since < $1 AND is_empty GROUP BY bill_month ORDER BY bill_month;
+SELECT bill_month, count(*), count(*) FILTER (WHERE awaited_since <= $2) FROM period_data
+WHERE awaited_since < $1 AND is_empty GROUP BY bill_month ORDER BY bill_month;
 
 -- name: doubts
 SELECT reason, count(*) FROM holds WHERE reason = ANY($1::text[]) GROUP BY reason;

@@ -1,0 +1,86 @@
+"""Find the doubts that acceptances would release, and publish the acceptances."""
+
+from collections import defaultdict
+from collections.abc import AsyncIterator, Sequence
+from datetime import datetime
+from functools import partial
+from typing import NamedTuple, cast
+
+from msgspec import structs
+
+from kenshin.clients.postgres import connected, supply_point_of
+from kenshin.settings import Settings
+from kenshin.tasks.stamping import above_stored
+from rating.advice.accepting import Offer, offer
+from rating.corrections.first_day_reached import EVERY_DAY, before_bill_month
+from rating.errors import KenshinError
+from rating.events import Acceptance, DoubtReason
+from rating.tariffs.price_book import PriceBook, Reference
+from rating.timeline import JST, Month
+from rating.usage.metered_site import Ledger
+from rating.usage.site_history import Site
+from schemas.check import check_event
+from store import sites, worklists
+from store.database import Db
+
+_STEP = 200
+
+
+class Request(NamedTuple):
+    """One contract's doubt, or all of one reason. With no `bill_month`, use without a contract is meant."""
+
+    by: str
+    contract_id: str | None = None
+    bill_month: Month | None = None
+    reason: DoubtReason | None = None
+    note: str | None = None
+
+
+async def survey(reference: Reference, request: Request, db: Db) -> AsyncIterator[Offer]:
+    """Call it inside a repeatable-read transaction."""
+    pattern, book = _pattern(request), await sites.load_book(db, reference)
+    since = before_bill_month(request.bill_month) if request.bill_month else EVERY_DAY
+    contracts = await _contracts(db, request)
+    points = list(contracts)
+    for first in range(0, len(points), _STEP):
+        wanted = dict.fromkeys(points[first : first + _STEP], since)
+        async for offers in sites.work_on(db, book, wanted, partial(_offers, book, contracts, pattern)):
+            for one in offers:
+                # The hold may be older than the facts.
+                is_meant = request.reason in (None, one.reason) or one.reason is None
+                yield one if is_meant else structs.replace(one, acceptance=None, left=f"It is held as {one.reason}.")
+
+
+def _pattern(request: Request) -> Acceptance:
+    """The name and the note pass the checks of any event. Each offer puts in its own contract and kWh."""
+    record = {"type": "acceptance", "issued_at": datetime.now(JST).isoformat(), "contract_id": "any"}
+    given = {"by": request.by, "note": request.note, "bill_month": request.bill_month}
+    return cast(Acceptance, check_event(record | given | {"kwh": 0 if request.bill_month else None}, {}))
+
+
+async def _contracts(db: Db, request: Request) -> dict[str, list[str]]:
+    """By supply point."""
+    if request.contract_id is not None:
+        return {await supply_point_of(db, request.contract_id): [request.contract_id]}
+    if request.reason is None or (request.bill_month is None) != (request.reason == "use_without_contract"):
+        raise KenshinError("Name a contract, or a bill month and a reason. Only use_without_contract has no month.")
+    found: defaultdict[str, list[str]] = defaultdict(list)
+    async for hold in worklists.holds(db, None, None, request.bill_month, request.reason):
+        found[hold.supply_point].append(hold.contract_id or "")
+    return found
+
+
+def _offers(book: PriceBook, contracts: dict[str, list[str]], pattern: Acceptance, site: Site) -> list[Offer]:
+    ledger = Ledger(site, book)
+    return [offer(ledger, structs.replace(pattern, contract_id=one)) for one in contracts[site.supply_point]]
+
+
+async def publish(settings: Settings, acceptances: Sequence[Acceptance], wait: bool) -> None:
+    """Each names the kWh that was shown, so one whose bill has changed meanwhile releases nothing."""
+    from kenshin.tasks.publishing import publisher
+
+    async with connected(settings) as db, publisher(settings, db) as out:
+        for first in range(0, len(acceptances), _STEP):
+            await out.publish(await above_stored(db, acceptances[first : first + _STEP]))
+        if wait and (refused := await out.wait()):
+            raise KenshinError(f"The service refused {len(refused):,} of the acceptances; see `kenshin dead-letters`.")

@@ -1,0 +1,55 @@
+"""What sending some events would do to the stored portfolio. Nothing is published, stored or locked."""
+
+import tempfile
+from collections.abc import AsyncIterator, Iterable
+from datetime import UTC, datetime
+from zlib import crc32
+
+from msgspec import structs
+
+from consumers.prices import reached_by
+from consumers.settling import Settler
+from consumers.unsent import Unsent
+from rating.alerts.tripwires import AlertPolicy
+from rating.corrections.amendments import amendments
+from rating.corrections.effects import Effects, LargeChange, Reckoning
+from rating.events import Event
+from rating.tariffs.price_book import Reference
+from store import charges, overview, sites
+from store.database import Db
+from store.marks import Mark
+
+_STEP = 100
+
+
+async def preview(db: Db, reference: Reference, events: Iterable[Event]) -> AsyncIterator[Effects]:
+    """The effects so far, after each step. Any of them is of a fair sample, and the last is of all.
+
+    Call it outside a transaction: one snapshot for the whole run would keep vacuum from the busy tables.
+    """
+    with tempfile.TemporaryFile() as scratch:
+        unsent = Unsent(events, scratch)
+        async with db.transaction(isolation="repeatable_read", readonly=True):
+            await unsent.weigh(db)
+            for point, since in (await reached_by(db, unsent.prices)).items():
+                unsent.touch(point, since)
+            book = (await sites.load_book(db, reference)).with_changes(unsent.prices)
+            owed = (await overview.backlog(db)).marks
+        points = sorted(unsent.since, key=lambda point: crc32(point.encode()))
+        reckoning = Reckoning(Effects(reached=len(points), waiting_for_contract=unsent.strays, unrated_before=owed))
+        settler = Settler(book, AlertPolicy(), datetime.now(UTC), unsent)
+        for first in range(0, len(points), _STEP):
+            if first:
+                yield reckoning.so_far()
+            marks = [Mark(point, unsent.since[point]) for point in points[first : first + _STEP]]
+            async with db.transaction(isolation="repeatable_read", readonly=True):
+                for one in await settler.settle(db, marks):
+                    reckoning.add((revision for revision, _ in one.revisions), one.holds, one.stored_holds)
+    whole = reckoning.so_far()
+    yield structs.replace(whole, largest=[await _with_lines(db, change) for change in whole.largest])
+
+
+async def _with_lines(db: Db, change: LargeChange) -> LargeChange:
+    stored = await charges.revisions_of(db, change.charge.charge_id)
+    before = [one for one in stored if one.revision == change.charge.revision - 1]
+    return LargeChange(change.charge, amendments([*before, change.charge])[-1].lines)

@@ -1,0 +1,75 @@
+"""A preview, laid out for whoever is about to send the files."""
+
+from collections.abc import AsyncIterator, Callable
+from time import monotonic
+
+from kenshin.terminal.output import counted, note, print_table
+from kenshin.views.progress import ProgressLine
+from rating.corrections.amendments import LineChange
+from rating.corrections.effects import Effects, LargeChange, estimate
+from rating.results import name_of
+
+_ESTIMATE_AFTER_SECONDS = 1
+_MOST_PLANS = 40
+
+
+async def followed(steps: AsyncIterator[Effects], clock: Callable[[], float] = monotonic) -> Effects:
+    """The last step. A long preview shows its progress on the way, and early on an estimate."""
+    progress, due = ProgressLine(), clock() + _ESTIMATE_AFTER_SECONDS
+    has_estimate = False
+    try:
+        async for effects in steps:
+            if not has_estimate and clock() >= due and 0 < 2 * effects.rated < effects.reached:
+                progress.clear()
+                note(
+                    f"Estimate from {effects.rated:,} of {effects.reached:,} supply points: {_totals(estimate(effects))}"
+                )
+                has_estimate = True
+            progress.show(f"Rating {counted(effects.reached, 'supply point')}", effects.rated / (effects.reached or 1))
+    finally:
+        progress.clear()
+    return effects
+
+
+def _totals(e: Effects) -> str:
+    return (
+        f"{counted(e.new, 'new charge')} and {e.revised:,} revised, {e.up_yen:,} yen up and {e.down_yen:,} yen down; "
+        f"{e.newly_held:,} newly held and {e.released:,} released."
+    )
+
+
+def print_effects(effects: Effects) -> None:
+    print(f"Sending this would reach {counted(effects.reached, 'supply point')}: {_totals(effects)}", flush=True)
+    if effects.waiting_for_contract:
+        print(f"{counted(effects.waiting_for_contract, 'event')} would wait for a contract that is not known.")
+    if effects.unrated_before:
+        print(f"The service has {counted(effects.unrated_before, 'supply point')} still to rate, which may show here.")
+    if effects.by_plan:
+        _print_plans(effects)
+    if effects.holds:
+        rows = ([h.reason, h.count, f"{name_of(h.example)}: {h.example.message}"] for h in effects.holds)
+        print_table(["New holds", "Count>", "For example"], rows)
+    if effects.largest:
+        print_table(["Largest changes", "Yen before>", "Yen after>", "Change>", "Lines"], map(_row, effects.largest))
+
+
+def _print_plans(effects: Effects) -> None:
+    shown = sorted(effects.by_plan, key=lambda one: -one.up_yen - one.down_yen)[:_MOST_PLANS]
+    rows = ([m.bill_month, m.plan, m.new, m.revised, m.up_yen, m.down_yen] for m in effects.by_plan if m in shown)
+    print_table(["Month", "Plan", "New>", "Revised>", "Yen up>", "Yen down>"], rows)
+    if len(effects.by_plan) > len(shown):
+        print(f"And {len(effects.by_plan) - len(shown):,} rows that move less, which `kenshin preview --json` has.")
+
+
+def _row(change: LargeChange) -> list[object]:
+    charge = change.charge
+    before = charge.total_yen - charge.delta_yen if charge.revision > 1 else None
+    lines = "\n".join(_moved(line) for line in change.lines) or ("new" if before is None else "")
+    return [name_of(charge), before, charge.total_yen, f"{charge.delta_yen:+,}", lines]
+
+
+def _moved(change: LineChange) -> str:
+    line = change.after or change.before
+    assert line
+    before, after = (side.arithmetic if side else "none" for side in (change.before, change.after))
+    return f"{line.label_en}: {before} → {after} ({change.delta_yen:+,f})"

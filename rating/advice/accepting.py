@@ -1,0 +1,76 @@
+"""The acceptance that would release a doubt, and the bill that would follow. Nothing is published here."""
+
+from msgspec import Struct, structs
+
+from rating.checks.doubt import Doubt
+from rating.checks.scrutiny import Scrutiny
+from rating.checks.unpaid_use import use_without_contract, vacancies
+from rating.checks.usage import impossible_usage
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import Span
+from rating.events import Acceptance
+from rating.hold_reasons import Held
+from rating.results import Charge
+from rating.timeline import Month
+from rating.usage.metered_site import Ledger
+
+
+class Offer(Struct, frozen=True, kw_only=True):
+    """With an `acceptance`, `findings` are all that it would release. Without, `left` says why there is none."""
+
+    contract_id: str
+    supply_point: str
+    bill_month: Month | None
+    reason: str | None = None
+    findings: tuple[str, ...] = ()
+    charge: Charge | None = None
+    acceptance: Acceptance | None = None
+    left: str | None = None
+
+
+def offer(ledger: Ledger, pattern: Acceptance) -> Offer:
+    """`pattern` has all but the kWh."""
+    subject = Offer(
+        contract_id=pattern.contract_id, supply_point=ledger.site.supply_point, bill_month=pattern.bill_month
+    )
+    if (metering := ledger.meterings.get(pattern.contract_id)) is None:
+        return structs.replace(subject, left="The contract is withdrawn.")
+    if pattern.bill_month is None:
+        return _for_unpaid_use(ledger, subject, pattern)
+    if (span := metering.life.span(pattern.bill_month)) is None:
+        return structs.replace(subject, left="The contract has no days in that bill month.")
+    try:
+        return _for_bill(ledger, metering.life, span, subject, pattern)
+    except Held as held:
+        return structs.replace(subject, reason=held.reason, left=f"{held.message} {held.remedy}")
+
+
+def _for_unpaid_use(ledger: Ledger, subject: Offer, pattern: Acceptance) -> Offer:
+    for vacancy in vacancies(ledger.lives):
+        if vacancy.life.contract_id == subject.contract_id and (hold := use_without_contract(ledger, vacancy)):
+            return structs.replace(subject, reason=hold.reason, findings=(hold.message,), acceptance=pattern)
+    return subject
+
+
+def _for_bill(ledger: Ledger, life: Life, span: Span, subject: Offer, pattern: Acceptance) -> Offer:
+    if life.held:
+        raise life.held
+    metering = ledger.meterings[life.contract_id]
+    accepted = structs.replace(pattern, kwh=metering.usage(span).kwh)
+    try:
+        verdict = Scrutiny(ledger).verdict(life, span)
+    except Held:
+        # It stays held, but the months that wait for its usage need not.
+        if metering.acceptance(span) or not (doubt := impossible_usage(metering, span)):
+            raise
+        return _releasing(subject, (doubt,), accepted, None)
+    if not (doubt := verdict.standing):
+        return subject
+    if not doubt.can_be_accepted:
+        raise Held(doubt.reason, doubt.finding, "A price is released by correcting it, or by raising its limit.")
+    return _releasing(subject, verdict.doubts, accepted, verdict.bill.charge)
+
+
+def _releasing(subject: Offer, doubts: tuple[Doubt, ...], acceptance: Acceptance, charge: Charge | None) -> Offer:
+    findings = tuple(doubt.finding for doubt in doubts)
+    return structs.replace(subject, reason=doubts[0].reason, findings=findings, charge=charge, acceptance=acceptance)

@@ -1,0 +1,118 @@
+"""What some revisions and holds come to, for a person to weigh before they happen."""
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import TypeVar
+
+from msgspec import Struct, structs
+
+from rating.corrections.amendments import LineChange
+from rating.exact import rounded
+from rating.results import Hold, Revision
+from rating.timeline import Month
+
+LARGEST_SHOWN = 10
+_OF_NO_CHARGE = ("use_without_contract", "unmatched", "unallocated", "no_contract")
+
+
+class Movement(Struct, kw_only=True):
+    """Charges that would get their first revision, or a later one. Their deltas are summed by sign."""
+
+    new: int = 0
+    revised: int = 0
+    up_yen: int = 0
+    down_yen: int = 0
+
+    def count(self, revision: Revision) -> None:
+        self.new += revision.revision == 1
+        self.revised += revision.revision > 1
+        self.up_yen += max(revision.delta_yen, 0)
+        self.down_yen += max(-revision.delta_yen, 0)
+
+
+class PlanMovement(Movement, kw_only=True):
+    bill_month: Month | None
+    plan: str
+
+
+class NewHolds(Struct, kw_only=True):
+    """Those that would begin, or take this reason in place of another."""
+
+    reason: str
+    count: int = 0
+    example: Hold
+
+
+class LargeChange(Struct, frozen=True):
+    charge: Revision
+    lines: tuple[LineChange, ...] = ()
+
+
+class Effects(Movement, kw_only=True):
+    """Of the `rated` supply points so far, out of the `reached`. `newly_held` and `released` count charges."""
+
+    newly_held: int = 0
+    released: int = 0
+    rated: int = 0
+    reached: int = 0
+    waiting_for_contract: int = 0
+    unrated_before: int = 0
+    """Supply points that the service has yet to rate. What it owes them is counted as if the events had caused it."""
+    by_plan: list[PlanMovement] = []
+    holds: list[NewHolds] = []
+    largest: list[LargeChange] = []
+
+
+class Reckoning:
+    def __init__(self, effects: Effects) -> None:
+        self._effects = effects
+        self._by_plan: dict[tuple[str, str], PlanMovement] = {}
+        self._holds: dict[str, NewHolds] = {}
+        self._changes: list[LargeChange] = []
+
+    def add(self, revisions: Iterable[Revision], holds: Iterable[Hold], held_before: Sequence[Hold]) -> None:
+        """One supply point's. `holds` are those that change, releases included."""
+        self._effects.rated += 1
+        for revision in revisions:
+            self._effects.count(revision)
+            movement = PlanMovement(bill_month=revision.bill_month, plan=revision.plan)
+            self._by_plan.setdefault((revision.bill_month or "", revision.plan), movement).count(revision)
+            self._changes.append(LargeChange(revision))
+        before = {hold.hold_id: hold.reason for hold in held_before}
+        for hold in holds:
+            self._count(hold, before.get(hold.hold_id))
+
+    def _count(self, hold: Hold, reason_before: str | None) -> None:
+        is_charge = hold.reason not in _OF_NO_CHARGE
+        if hold.state == "released":
+            self._effects.released += is_charge
+        elif hold.reason != reason_before:
+            self._effects.newly_held += is_charge and reason_before is None
+            self._holds.setdefault(hold.reason, NewHolds(reason=hold.reason, example=hold)).count += 1
+
+    def so_far(self) -> Effects:
+        self._changes = sorted(self._changes, key=_size)[:LARGEST_SHOWN]
+        return structs.replace(
+            self._effects,
+            by_plan=[movement for _, movement in sorted(self._by_plan.items())],
+            holds=sorted(self._holds.values(), key=lambda holds: (-holds.count, holds.reason)),
+            largest=list(self._changes),
+        )
+
+
+def _size(change: LargeChange) -> tuple[int, str, str]:
+    return -abs(change.charge.delta_yen), change.charge.contract_id, change.charge.bill_month or ""
+
+
+_Counts = TypeVar("_Counts", Effects, NewHolds)
+
+
+def estimate(sample: Effects) -> Effects:
+    """The totals and holds of all that is reached, if the rest is like those rated so far."""
+    times = Fraction(sample.reached, sample.rated)
+    whole = _scaled(sample, times, "new", "revised", "up_yen", "down_yen", "newly_held", "released")
+    return structs.replace(whole, holds=[_scaled(one, times, "count") for one in sample.holds], by_plan=[], largest=[])
+
+
+def _scaled(counts: _Counts, times: Fraction, *names: str) -> _Counts:
+    return structs.replace(counts, **{name: rounded(getattr(counts, name) * times) for name in names})
