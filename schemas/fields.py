@@ -56,7 +56,7 @@ _BY_NAME: dict[str, Check] = {
     **dict.fromkeys(["FirstUnits.yen", "Flat.yen", "max_yen"], _MONTHLY_PRICE),
     "BandTier.yen": _ENERGY_PRICE,
     "Extra.yen": decimal(-limits.MONTHLY_PRICE, limits.MONTHLY_PRICE),
-    "SpotPrices.yen": decimal(-limits.YEN_PER_KWH, limits.YEN_PER_KWH),
+    "SpotPrices.yen": scalars.remembered(decimal(-limits.YEN_PER_KWH, limits.YEN_PER_KWH)),
     "Figure.value": decimal(-limits.YEN, limits.YEN),
     "Band.hours": scalars.half_hour,
     "extra_holidays": scalars.day_of_year,

@@ -11,11 +11,13 @@ from typing import Any
 from rating.errors import Refused
 from rating.timeline import JST, month_start
 from schemas import limits
+from schemas.memo import Memo
 
 Check = Callable[[Any, str], Any]
 
 SUPPLY_POINT = "(?:0[1-9]|10)[0-9]{20}"
 
+_TEXT_OR_DECIMAL = (str, Decimal)
 _NUMBER = re.compile(r"[+-]?(?:[0-9]{1,40}(?:\.[0-9]{0,60})?|\.[0-9]{1,60})(?:[eE][+-]?[0-9]{1,4})?")
 _DATE = re.compile("[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _INSTANT = re.compile(
@@ -95,6 +97,21 @@ def decimal(low: int | Decimal, high: int) -> Check:
         return _plain(_within(value, path, low, high), path)
 
     return check
+
+
+def remembered(check: Check) -> Check:
+    """For a number that comes by the million, but has only some thousand values."""
+    passed = Memo[str, object](lambda text: check(text, ""), 16384)
+
+    def check_once(value: object, path: str) -> object:
+        if type(value) in _TEXT_OR_DECIMAL and len(text := str(value)) < 10:
+            try:
+                return passed[text]
+            except Refused:
+                pass  # to be refused by its name
+        return check(value, path)
+
+    return check_once
 
 
 def integer(low: int, high: int) -> Check:
