@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Iterator, Set
+from typing import NamedTuple
 from xml.parsers import expat
 
 from producers.files.cell_values.cells import tidy
+from producers.files.grid_messages import plain_items
 from producers.files.opening.source import CUT_SHORT, Mistake, Source
 from producers.files.opening.text import open_text
 
@@ -13,6 +15,7 @@ _DEEPEST = 50
 _LONGEST_VALUE = 1000
 _LONGEST_MARKUP = 1 << 20
 _MOST_NAMES = 10_000
+_MOST_FORMS = 64
 _RECORD = re.compile(r"JPTRM|JPMR0001[0134]")
 _WRAPPER = re.compile(r"SBD-MSG|JPMGRP|JPM0001[0134]")
 _ENDED_EARLY = (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN)
@@ -34,8 +37,32 @@ class Record:
         return self.fields.get(name) or (self.parent.get(name) if self.parent else "")
 
 
+class Items(NamedTuple):
+    """Records that follow each other in a list and have the same elements. `columns` has their values by name."""
+
+    first: Record
+    """Gives their path and what they inherit, and has no values of its own."""
+    lines: list[int]
+    columns: dict[str, list[str]]
+
+    def column(self, name: str, absent: str = "") -> list[str]:
+        return self.columns.get(name) or [absent] * len(self.lines)
+
+    def records(self) -> Iterator[Record]:
+        for index, line in enumerate(self.lines):
+            record = Record(self.first.path, self.first.parent, line)
+            record.fields = {name: values[index] for name, values in self.columns.items()}
+            yield record
+
+
 def records(source: Source, encoding: str, wanted: Set[str]) -> Iterator[Record]:
     """Each record as it ends, with only the `wanted` elements: no other text is ever kept."""
+    for each in records_and_items(source, encoding, wanted):
+        yield from each.records() if isinstance(each, Items) else [each]
+
+
+def records_and_items(source: Source, encoding: str, wanted: Set[str]) -> Iterator[Record | Items]:
+    """`records`, with those that are written plainly and alike given together."""
     reader = _Reader(wanted)
     with open_text(source, encoding) as text:
         chunk = text.read(_CHUNK).lstrip()
@@ -47,7 +74,7 @@ def records(source: Source, encoding: str, wanted: Set[str]) -> Iterator[Record]
                 mistake = Mistake(f"the XML is broken ({why})")
                 if why in _ENDED_EARLY:
                     mistake = Mistake("the XML is cut short; fetch the file again", CUT_SHORT)
-                raise source.refusal(mistake, f"line {error.lineno}") from None
+                raise source.refusal(mistake, f"line {error.lineno + reader.unseen_lines}") from None
             except Mistake as error:
                 raise source.refusal(error, f"line {reader.line}") from None
             yield from reader.take()
@@ -64,24 +91,72 @@ class _Reader:
         self._parser.StartElementHandler = self._start
         self._parser.EndElementHandler = self._end
         self._parser.CharacterDataHandler = self._characters
+        self._parser.StartCdataSectionHandler = self._parser.EndCdataSectionHandler = self._cdata
+        self._matchers: dict[plain_items.Form, plain_items.Matcher | None] = {}
+        self._in_cdata = False
+        self._bytes_parsed = 0
+        self.unseen_lines = 0
+        """Those of the plain items, which the parser is not given."""
         self._roles: dict[str, tuple[str, str]] = {}
         self._open: list[tuple[str, str]] = []
         self._record: Record | None = None
-        self._ended: list[Record] = []
+        self._ended: list[Record | Items] = []
         self._text = ""
         self._since_element = 0
 
     @property
     def line(self) -> int:
-        return self._parser.CurrentLineNumber
+        return self._parser.CurrentLineNumber + self.unseen_lines
 
     def feed(self, chunk: str) -> None:
         self._since_element += len(chunk)
         if self._since_element > _LONGEST_MARKUP:
             raise Mistake("an element or a comment is oversized")
-        self._parser.Parse(chunk, not chunk)
+        parsed = looked = misses = 0
+        while found := plain_items.START.search(chunk, looked):
+            self._parse(chunk[parsed : found.start()])
+            end = self._take_plain(chunk, found.start())
+            parsed, misses = end or found.start(), 0 if end else misses + 1
+            looked = end or found.end() + (1 << misses)  # an unusual file must not pay for every try
+        self._parse(chunk[parsed:])
+        if not chunk:
+            self._parser.Parse(b"", True)
 
-    def take(self) -> list[Record]:
+    def _parse(self, text: str) -> None:
+        self._bytes_parsed += len(text.encode())
+        self._parser.Parse(text, False)
+
+    def _take_plain(self, chunk: str, position: int) -> int | None:
+        """Where the plain items that begin here end. Inside a comment, say, the parser is still holding text back."""
+        is_between_elements = self._parser.CurrentByteIndex == self._bytes_parsed and not self._in_cdata
+        if not (is_between_elements and self._record and self._open[-1][0] in ("wrapper", "record")):
+            return None
+        form = plain_items.form_at(chunk, position) if len(self._open) + 2 <= _DEEPEST else None
+        if not (form and (matcher := self._matcher(form)) and (read := matcher.read(chunk, position))):
+            return None
+        (end, count, columns), first, step = read, self.line, matcher.lines
+        lines = list(range(first, first + count * step, step)) if step else [first] * count
+        self._ended.append(Items(Record(form.tag, self._record, first), lines, columns))
+        self.unseen_lines += count * step - form.space_after.count("\n")
+        self._since_element = 0
+        return end
+
+    def _matcher(self, form: plain_items.Form) -> plain_items.Matcher | None:
+        """Only for elements that the parser has met, and so has found to be well named and has counted."""
+        if form not in self._matchers and len(self._matchers) < _MOST_FORMS:
+            tags = [form.tag, *(element.tag for element in form.elements)]
+            if not all(tag in self._roles for tag in tags):
+                return None
+            roles = [self._roles[tag] for tag in tags[1:]]
+            names = [name if role == "field" else None for role, name in roles]
+            is_plain = all(role != "record" and names.count(name) < 2 for role, name in roles)
+            self._matchers[form] = plain_items.Matcher(form, names) if is_plain else None
+        return self._matchers.get(form)
+
+    def _cdata(self) -> None:
+        self._in_cdata = not self._in_cdata
+
+    def take(self) -> list[Record | Items]:
         ended, self._ended = self._ended, []
         return ended
 

@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from producers.files.cell_values.cells import shown
 from producers.files.cell_values.energy import Energy
 from producers.files.grid_messages import occto_fields as fields
-from producers.files.grid_messages.edi import Record, records
+from producers.files.grid_messages.edi import Items, Record, records_and_items
 from producers.files.grid_messages.occto_monthly import Monthly
 from producers.files.opening.source import Mistake, Source
 from producers.files.sorter import Owner, Sorter
@@ -33,17 +33,20 @@ def read_message(source: Source, encoding: str) -> Iterator[Event]:
     message: Provisional | Monthly | None = None
     found = False
     with Sorter(source) as sorter, ExitStack() as stack:
-        for record in records(source, encoding, fields.WANTED):
-            try:
-                message = message or _begin(source, record, sorter, stack)
-                if record.parent:
-                    message.take(record)
-                    continue
-                yield from message.events(record, timedelta(seconds=_revision(source)))
-            except Mistake as error:
-                raise source.refusal(error, f"line {record.line}") from None
-            message, found = None, True
-            stack.close()
+        for each in records_and_items(source, encoding, fields.WANTED):
+            if isinstance(each, Items) and message and message.take_together(each):
+                continue
+            for record in each.records() if isinstance(each, Items) else [each]:
+                try:
+                    message = message or _begin(source, record, sorter, stack)
+                    if record.parent:
+                        message.take(record)
+                        continue
+                    yield from message.events(record, timedelta(seconds=_revision(source)))
+                except Mistake as error:
+                    raise source.refusal(error, f"line {record.line}") from None
+                message, found = None, True
+                stack.close()
     if not found:
         raise source.refusal("this XML is not a grid operator's message: it has no JPTRM element")
 
@@ -77,9 +80,28 @@ class Provisional:
         self._source, self._sorter, self._energy = source, sorter, Energy(source)
         self._is_one_slot = code.endswith("110")
         self._element = fields.HIGH_VOLTAGE_KWH if code.startswith("0") else fields.LOW_VOLTAGE_KWH
+        self._path = "/10" if self._is_one_slot else "/10/11"
+
+    def take_together(self, items: Items) -> bool:
+        """False, with nothing taken, unless they are all meters of one slot with nothing unusual but their values."""
+        points, first = items.column(fields.SUPPLY_POINT), items.first
+        if first.path != self._path or items.columns.keys() & {fields.DATE, fields.SLOT} or first.get(fields.METER):
+            return False
+        if "1" in items.columns.get(fields.NOT_PROVIDED, ()) or set(map(len, points)) != {22}:
+            return False
+        if not "".join(points).isdigit():
+            return False
+        try:
+            slot = _midnight(first) + fields.slot_of_day(first)
+        except Mistake:
+            return False
+        cells, lines = fields.values(items, self._element), items.lines
+        wh = self._energy.all_wh(cells, "kwh", lambda at, why: self._source.bad_value(why, f"line {lines[at]}"))
+        self._sorter.add_meters(points, "provisional", items.column(fields.METER), slot, wh, lines)
+        return True
 
     def take(self, record: Record) -> None:
-        if record.path != ("/10" if self._is_one_slot else "/10/11"):
+        if record.path != self._path:
             if fields.SUPPLY_POINT in record.fields and record.path in ("/10", "/10/11"):
                 raise Mistake("the meters are not listed where this kind of message has them")
             return

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from producers.files.cell_values.cells import is_missing, number, required_supply_point, shown
-from producers.files.grid_messages.edi import Record
+from producers.files.grid_messages.edi import Items, Record
 from producers.files.opening.source import Mistake
 
 CODE = "JP00002"
@@ -35,6 +35,9 @@ WANTED = frozenset(
     {CODE, DATE, METER, COLLECTED, HIGH_VOLTAGE_KWH, LOW_VOLTAGE_KWH, SLOT, SUPPLY_POINT, BILL_MONTH, SUPPLY}
     | {NOT_PROVIDED, POWER_FACTOR, DAY, SLOT_KWH, SLOT_SHARE, MONTH_KWH, MONTH_SHARE, MAX_DEMAND, NEXT_READING}
 )
+
+SLOTS_OF_DAY = {f"{number:0{width}}": number - 1 for number in range(1, 49) for width in (1, 2)}
+"""`slot_of_day` of the usual ways to write one."""
 
 _NAME = re.compile(r"(?i)W(?:4([01]1[12]0)[_-]?(\d{8})[_-]?\d{4}|5(12[12]0)[_-]?(\d{8}))[_-]?(\d\d)")
 
@@ -84,6 +87,14 @@ def slot_of_day(record: Record) -> int:
 def value(record: Record, element: str) -> str:
     """Empty where the meter was not read, whatever number stands in its place."""
     return record.fields.get(element, "") if record.fields.get(COLLECTED, "0") == "0" else ""
+
+
+def values(items: Items, element: str) -> list[str]:
+    """`value` of each."""
+    cells, states = items.column(element), items.columns.get(COLLECTED, [])
+    if states.count("0") == len(states):
+        return cells
+    return [cell if state == "0" else "" for cell, state in zip(cells, states, strict=True)]
 
 
 def quantity(record: Record, element: str) -> Decimal | None:

@@ -1,25 +1,27 @@
 """The monthly message of confirmed usage (確定使用量): each supply point's meter read, and then its slots."""
 
+import heapq
 import re
 import sqlite3
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 
 from msgspec import Struct, json
 
 from producers.files.cell_values.cells import shown
 from producers.files.cell_values.energy import Energy
 from producers.files.grid_messages import occto_fields as fields
-from producers.files.grid_messages.edi import Record
+from producers.files.grid_messages.edi import Items, Record
 from producers.files.opening.source import Mistake, Source
 from producers.files.sorter import Owner, Sorter
 from rating.events import Event
 from rating.timeline import SLOTS_PER_DAY, first_slot, midnight_of
 
 _MOST_SLOTS = 1000 * SLOTS_PER_DAY
+_SLOT_PATH = "/10/13/14"
 
 
 class _Read(Struct, frozen=True):
@@ -38,7 +40,8 @@ class Monthly:
     def __init__(self, source: Source, sorter: Sorter, reading_date: date | None) -> None:
         self._source, self._sorter, self._energy = source, sorter, Energy(source)
         self._reading_date = reading_date
-        self._slots: list[Record] = []
+        self._slots: list[Record | Items] = []
+        self._count = 0
         self._latest: date | None = None
         self._reads = sqlite3.connect("")
         self._reads.execute("CREATE TABLE reads (point, meter, line, content)")
@@ -49,22 +52,32 @@ class Monthly:
     def __exit__(self, *_: object) -> None:
         self._reads.close()
 
+    def take_together(self, items: Items) -> bool:
+        """False, with nothing taken, unless they are slots."""
+        if items.first.path != _SLOT_PATH or self._count + len(items.lines) > _MOST_SLOTS:
+            return False
+        self._slots.append(items)
+        self._count += len(items.lines)
+        return True
+
     def take(self, record: Record) -> None:
         """Slots wait for the end of their supply point, which may say only then whose they are."""
-        if record.path == "/10/13/14":
+        if record.path == _SLOT_PATH:
             self._slots.append(record)
-            if len(self._slots) > _MOST_SLOTS:
+            self._count += 1
+            if self._count > _MOST_SLOTS:
                 raise Mistake(f"one supply point has more than {_MOST_SLOTS:,} slots")
         elif record.path == "/10":
-            slots, self._slots = self._slots, []
+            slots, self._slots, self._count = self._slots, [], 0
             if record.fields.get(fields.NOT_PROVIDED) == "1":
                 self._source.summary.count_not_provided(record.line)
             else:
                 self._take_supply_point(record, slots)
 
-    def _take_supply_point(self, item: Record, slots: list[Record]) -> None:
+    def _take_supply_point(self, item: Record, slots: list[Record | Items]) -> None:
         point, is_partial = fields.supply_point(item), self._is_partial(item)
-        days = [self._take_slot(point, slot, fields.SLOT_SHARE if is_partial else fields.SLOT_KWH) for slot in slots]
+        element = fields.SLOT_SHARE if is_partial else fields.SLOT_KWH
+        days = [self._take_slots(point, each, element) for each in slots]
         next_date = item.fields.get(fields.NEXT_READING, "").lstrip("0")
         read = _Read(
             max(days) + timedelta(days=1) if days else None,
@@ -87,6 +100,17 @@ class Monthly:
             self._source.summary.note("Of partial supplies, our share was read.")
         return supply == "2"
 
+    def _take_slots(self, point: str, slots: Record | Items, element: str) -> date:
+        """Returns the latest of their days."""
+        if isinstance(slots, Record):
+            return self._take_slot(point, slots, element)
+        if not (placed := _placed(slots)):
+            return max(self._take_slot(point, slot, element) for slot in slots.records())
+        (day, numbers), cells, lines = placed, fields.values(slots, element), slots.lines
+        wh = self._energy.all_wh(cells, "kwh", lambda at, why: self._source.bad_value(why, f"line {lines[at]}"))
+        self._sorter.add_slots(Owner(point, "confirmed", slots.first.get(fields.METER)), numbers, wh, 0, lines)
+        return day
+
     def _take_slot(self, point: str, slot: Record, element: str) -> date:
         try:
             day, index = fields.day(fields.required(slot, fields.DAY), fields.DAY), fields.slot_of_day(slot)
@@ -104,12 +128,16 @@ class Monthly:
         if not (read_on := self._reading_date or self._latest):
             return
         self._source.summary.issued_at = stamp = midnight_of(read_on) + revision
+        reads, readings = self._meter_reads(message, stamp), self._sorter.readings(stamp.isoformat())
+        # Side by side, a read and its half hours usually reach the service in one batch, and are rated once.
+        yield from heapq.merge(reads, readings, key=attrgetter("supply_point"))
+
+    def _meter_reads(self, message: Record, stamp: datetime) -> Iterator[Event]:
         shared = {"type": "meter_read", "issued_at": stamp.isoformat(), "bill_month": _bill_month(message)}
         rows = self._reads.execute("SELECT point, meter, line, content FROM reads ORDER BY point, line")
         for point, items in groupby(rows, itemgetter(0)):
             line, reads = self._by_meter(list(items))
             yield self._source.event(shared | {"supply_point": point} | self._combined(reads), f"line {line}")
-        yield from self._sorter.readings(stamp.isoformat())
 
     def _by_meter(self, items: list[tuple[str, str, int, bytes]]) -> tuple[int, list[_Read]]:
         reads: dict[str, _Read] = {}
@@ -132,6 +160,18 @@ class Monthly:
             "power_factor": factors.pop() if len(factors) == 1 else None,
         }
         return {name: str(value) for name, value in given.items() if value is not None}
+
+
+def _placed(slots: Items) -> tuple[date, list[int]] | None:
+    """Their day and slots, unless anything about those is unusual."""
+    if slots.columns.keys() & {fields.DAY, fields.METER}:
+        return None
+    try:
+        day = fields.day(slots.first.get(fields.DAY), fields.DAY)
+        midnight, indexes = first_slot(day), fields.SLOTS_OF_DAY
+        return day, [midnight + indexes[text] for text in slots.column(fields.SLOT)]
+    except (Mistake, KeyError):
+        return None
 
 
 def _bill_month(message: Record) -> str:

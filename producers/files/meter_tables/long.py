@@ -1,6 +1,7 @@
 """Long tables: a row a slot, dated in one column or in two."""
 
 from collections.abc import Iterator, Sequence
+from itertools import dropwhile
 from typing import NamedTuple
 
 from producers.files.cell_values.cells import is_missing, shown, supply_points_in
@@ -8,6 +9,7 @@ from producers.files.cell_values.dates import split_moment
 from producers.files.cell_values.energy import is_value
 from producers.files.cell_values.times import NOTATIONS, Notation, half_hours, notation_of
 from producers.files.meter_tables import days_of_use, headings
+from producers.files.meter_tables.known_rows import KnownRows, Target, When
 from producers.files.meter_tables.labelling import Labelling, OffGrid
 from producers.files.meter_tables.meter_table import MeterTable
 from producers.files.meter_tables.owners import Owners
@@ -175,14 +177,26 @@ class LongTable:
         self._columns = value_columns(table, names, layout.sample, [layout.half_hour(row) for row in layout.sample])
         self._date_above = ""
         self._block = 0
+        when, who = [layout.date, layout.time], self._owners.deciding
+        fewest = max(*when, *who, *(column.number for column in self._columns)) + 1
+        self._known = KnownRows(table, self._labelling, when, who, range(fewest, self._width + 1))
 
     def read(self) -> None:
         self._table.source.summary.found("long table")
         self._check_row_above()
-        for row in self._table.sheet.rows():
-            if row.number >= self._layout.sample[0].number:
+        first = self._layout.sample[0].number
+        rows = dropwhile(lambda row: row[0] < first, self._table.sheet.raw_rows())
+        for unknown, before in self._known.others(rows, lambda: self._block):
+            if before:
+                self._note_as_above(Row.of(*before))
+            if any((row := Row.of(*unknown)).cells):
                 self._read_row(row)
         self._labelling.settle()
+
+    def _note_as_above(self, row: Row) -> None:
+        """A row that was read the quick way still fills the merged cells below it."""
+        self._date_above = row.at(self._layout.date)
+        self._owners.of(row, self._columns[0].supply_point)
 
     def _check_row_above(self) -> None:
         """A first row with a broken date must not pass for a title."""
@@ -195,27 +209,35 @@ class LongTable:
 
     def _read_row(self, row: Row) -> None:
         try:
-            slot = self._slot(row)
+            when = self._when(row)
         except Mistake as error:
+            self._known.forget_owners()
             return self._not_a_slot(row, error)
-        if slot is not None and self._check_width(row, skippable=True):
+        if when is None:
+            return None
+        count, owner, targets = when.half_hours, self._owners.as_written(row), []
+        count = count if when.is_settled else self._labelling.in_its_day(count, (when.day, self._block), owner)
+        if self._check_width(row, skippable=True):
             for column in self._columns:
                 unit = self._owners.unit(row, self._table.unit(column.units))
-                self._table.record(self._owners.of(row, column.supply_point), slot, row, column.number, unit)
+                targets.append(Target(column.number, self._owners.of(row, column.supply_point), unit))
+                self._table.record(targets[-1].owner, when.midnight + count, row, column.number, unit)
+            if row.at(self._layout.date) and self._owners.stands_alone(row):
+                self._known.learn(row, when, owner, targets)
         return None
 
-    def _slot(self, row: Row) -> int | None:
+    def _when(self, row: Row) -> When | None:
         layout, cell = self._layout, row.at(self._layout.date)
         merged = not cell and layout.time != layout.date and self._date_above
         if not (moment := split_moment(self._date_above if merged else cell)):
             raise Mistake(f"{shown(cell)} is not a date")
         day = self._table.dates.read(moment.date)
         clock = moment.clock or "0:00" if layout.time == layout.date else layout.clock(row)
-        count = self._labelling.half_hour(clock, (day, self._block), self._owners.as_written(row))
+        count, is_settled = self._labelling.by_itself(clock)
         if merged:
             self._table.source.summary.note("An empty date was taken from the row above, as in merged cells.")
         self._date_above = cell or self._date_above
-        return None if count is None else first_slot(day) + count
+        return None if count is None else When(day, first_slot(day), count, is_settled)
 
     def _not_a_slot(self, row: Row, why: Mistake) -> None:
         values = [row.at(column.number) for column in self._columns]

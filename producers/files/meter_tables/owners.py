@@ -68,6 +68,10 @@ class Owners:
         point = self._table.own_point(point) if point else self._supply_point(row)
         return Owner(point, self._row_quality(row), "" if self._meter is None else row.at(self._meter))
 
+    def stands_alone(self, row: Row) -> bool:
+        """Whether it takes no supply point from the row above."""
+        return self._point is None or bool(row.at(self._point))
+
     def as_written(self, row: Row) -> list[str]:
         """Tells one meter's rows from another's before a row is known to be data."""
         return [row.at(column) for column in (self._point, self._meter) if column is not None]

@@ -3,15 +3,18 @@
 import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice, starmap
 from typing import NamedTuple
 
 from producers.files.cell_values.cells import tidy
 from producers.files.opening.source import Source
-from producers.files.opening.text import lines
+from producers.files.opening.text import blocks_of_lines, lines
 
 HEAD_ROWS = 300
 """A table's layout is worked out from this many rows."""
+
+RawRow = tuple[int, Sequence[str]]
+"""A row's number, and its cells as they were written."""
 
 
 class Row(NamedTuple):
@@ -20,6 +23,10 @@ class Row(NamedTuple):
     number: int
     cells: Sequence[str]
     raw: Sequence[str]
+
+    @classmethod
+    def of(cls, number: int, raw: Sequence[str]) -> "Row":
+        return cls(number, list(map(tidy, raw)), raw)
 
     def at(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
@@ -37,6 +44,16 @@ class Sheet:
         self.name = name
         self.delimiter = delimiter
         self.head = list(islice(rows(), HEAD_ROWS))
+        self.raw_rows: Callable[[], Iterator[RawRow]] = lambda: ((row.number, row.raw) for row in rows())
+        """`rows` before they are tidied, and perhaps with empty ones."""
+
+    @classmethod
+    def of(
+        cls, raw_rows: Callable[[], Iterator[RawRow]], number: int = 0, name: str = "", delimiter: str = ""
+    ) -> "Sheet":
+        sheet = cls(lambda: (row for row in starmap(Row.of, raw_rows()) if any(row.cells)), number, name, delimiter)
+        sheet.raw_rows = raw_rows
+        return sheet
 
     def cells(self) -> Iterator[str]:
         return (cell for row in self.rows() for cell in row.cells)
@@ -49,7 +66,7 @@ def place(sheet: int, row: int) -> str:
 
 def csv_sheet(source: Source, encoding: str) -> Sheet:
     delimiter = _delimiter(list(islice(lines(source, encoding), HEAD_ROWS)))
-    return Sheet(lambda: _csv_rows(source, encoding, delimiter), delimiter=delimiter)
+    return Sheet.of(lambda: _csv_rows(source, encoding, delimiter), delimiter=delimiter)
 
 
 def _delimiter(head: list[str]) -> str:
@@ -64,15 +81,17 @@ def _delimiter(head: list[str]) -> str:
     return next(mark for mark, count in counts.items() if count > max(counts.values()) / 2)
 
 
-def _csv_rows(source: Source, encoding: str, delimiter: str) -> Iterator[Row]:
+def _csv_rows(source: Source, encoding: str, delimiter: str) -> Iterator[RawRow]:
     after_quote = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
-    unpadded = (after_quote.sub('"', line) if '" ' in line else line for line in lines(source, encoding))
-    reader = csv.reader(unpadded, delimiter=delimiter, skipinitialspace=True, strict=True)
+    unpadded = (
+        [after_quote.sub('"', line) for line in block] if '" ' in "".join(block) else block
+        for block in blocks_of_lines(source, encoding)
+    )
+    reader = csv.reader(chain.from_iterable(unpadded), delimiter=delimiter, skipinitialspace=True, strict=True)
     first_line = 1
     try:
         for raw in reader:
-            if any(cells := [tidy(cell) for cell in raw]):
-                yield Row(first_line, cells, raw)
+            yield first_line, raw
             first_line = reader.line_num + 1
     except csv.Error:
         raise source.refusal("a quotation mark is not closed, or a cell is too long", f"line {first_line}") from None

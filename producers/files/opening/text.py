@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import IO
 
 from producers.files.opening.source import Source
@@ -92,11 +93,23 @@ def open_text(source: Source, encoding: str) -> IO[str]:
 
 def lines(source: Source, encoding: str) -> Iterator[str]:
     """Lines without the marks that joining files, or an old program's end of file, leaves in them."""
+    return chain.from_iterable(blocks_of_lines(source, encoding))
+
+
+def blocks_of_lines(source: Source, encoding: str) -> Iterator[list[str]]:
+    """`lines`, many at a time."""
+    count = 0
     with open_text(source, encoding) as text:
-        for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE), ""), 1):
-            if len(line) >= LONGEST_LINE:
-                raise source.refusal(f"the line is longer than {LONGEST_LINE:,} characters", f"line {number}")
-            yield line.strip("\ufeff\x1a")
+        while block := text.read(_CHUNK):
+            block += text.readline(LONGEST_LINE)
+            found = io.StringIO(block).readlines()
+            count += len(found)
+            is_too_long = len(found[-1]) >= LONGEST_LINE
+            if "\ufeff" in block or "\x1a" in block:
+                found = [line.strip("\ufeff\x1a") for line in found]
+            yield found[:-1] if is_too_long else found
+            if is_too_long:
+                raise source.refusal(f"the line is longer than {LONGEST_LINE:,} characters", f"line {count}")
 
 
 def whole_text(source: Source, encoding: str, most: int = 16 << 20) -> str:

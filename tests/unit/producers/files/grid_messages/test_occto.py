@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 
 from rating.contracts.standing_version import standing as standing_facts
+from schemas.topics import READINGS, key_of, topic_of
 from tests.unit.producers.samples import (
     ADDRESS,
     DAYS,
@@ -54,6 +55,13 @@ def test_one_month_gives_its_meter_read_and_then_its_readings(tmp_path, code):
     assert (first.kwh, first.max_demand_kw, first.power_factor) == (128, Decimal("215.4"), 98)
     assert (second.quality, standing([second])) == ("confirmed", EXPECTED)
     assert not any(secret in repr((first, second, summary)) for secret in (NAME, ADDRESS))
+
+
+def test_each_meter_read_stands_beside_its_readings_under_one_key(tmp_path):
+    events, _ = read(monthly_message(tmp_path, [monthly_item(OTHER), monthly_item(POINT)]))
+    assert [(event.type, topic_of(event), key_of(event)) for event in events] == [
+        (kind, READINGS, point.encode()) for point in (POINT, OTHER) for kind in ("meter_read", "readings")
+    ]
 
 
 def test_of_a_partial_supply_only_our_share_is_read(tmp_path):
