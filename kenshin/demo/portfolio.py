@@ -71,18 +71,14 @@ class Portfolio:
 
     def prices(self) -> Iterator[Event]:
         plan: dict[str, Any] = {"type": "price_list", "effective": self.opens[0], "note": "Generated for the demo"}
-        minimum, per_kva, per_kw = (
-            {"kwh": 15, "yen": "522.57"},
-            {"per": "kVA", "yen": "311.75"},
-            {"per": "kW", "yen": "1890"},
-        )
-        home, shop = _tiers("20.20", "25.60", "28.58"), _tiers("29.80", "36.40", "40.49")
+        minimum, per_kw = {"kwh": 15, "yen": "522.57"}, {"per": "kW", "yen": "1890"}
+        home = _tiers("20.20", "25.60", "28.58")
         bands = [
             {"name": "day", "hours": ["08:00", "22:00"], "days": "working", "yen": "19.50"},
             {"name": "night", "yen": "15.20"},
         ]
         yield self._event(**plan, plan="demo-home", terms="au-kansai-household", minimum=minimum, tiers=home)
-        yield self._event(**plan, plan="demo-shop", terms="eneres-low-voltage", basic=per_kva, tiers=shop)
+        yield self.shop_prices("29.80")
         yield self._event(
             **plan, plan="demo-factory", terms="kddi-high-voltage", basic=per_kw, bands=bands, fuel="none"
         )
@@ -92,6 +88,12 @@ class Portfolio:
         for year in (self._now.year - 1, self._now.year, self._now.year + 1):
             if ("levy", str(year)) not in {(fact.type, fact.identity) for fact in self._reference.facts}:
                 yield self._event(type="levy", fiscal_year=year, yen_per_kwh="4.00")
+
+    def shop_prices(self, first_tier: str, version: int = 0) -> Event:
+        plan = {"plan": "demo-shop", "effective": self.opens[0], "terms": "eneres-low-voltage"}
+        prices = {"basic": {"per": "kVA", "yen": "311.75"}, "tiers": _tiers(first_tier, "36.40", "40.49")}
+        stamp = self._now + timedelta(seconds=version)
+        return self._event(type="price_list", **plan, **prices, note="Generated for the demo", issued_at=stamp)
 
     def contracts(self) -> Iterator[Event]:
         def contract(customer: Customer, **fields: Any) -> Event:

@@ -9,19 +9,24 @@ from msgspec import structs
 
 from consumers.kafka import LogReader
 from kenshin.clients import kafka
+from kenshin.clients.postgres import connected
 from kenshin.demo.portfolio import CUSTOMERS, Portfolio
 from kenshin.settings import Settings
+from kenshin.tasks.previewing import preview
 from kenshin.tasks.publishing import Publisher, publisher
+from kenshin.terminal.output import print_table
 from kenshin.views.alerts import print_alerts
 from kenshin.views.charges import print_charges
+from kenshin.views.effects import followed, print_effects
 from rating.errors import KenshinError
 from rating.events import Event
-from rating.results import Alert, Revision
+from rating.results import Alert, Hold, Revision, name_of
 from rating.timeline import HALF_HOUR, first_slot, slot_at, slot_start
 from schemas.codec import decode_output
 from schemas.reference import load_reference
-from schemas.topics import ALERTS, CHARGES, Output
+from schemas.topics import ALERTS, CHARGES, HOLDS, Output
 
+_SHOWN = CHARGES, HOLDS, ALERTS
 LIVE_SECONDS = 3
 SLOTS_KEPT_FOR_LIVE = 10
 
@@ -42,6 +47,17 @@ class Tour:
             for title, batches in self._steps():
                 print(f"\n{title}\n", flush=True)
                 _print(await _outcome(out, logs, batches))
+            await self._mistype_a_price(out, logs)
+
+    async def _mistype_a_price(self, out: Publisher, logs: LogReader) -> None:
+        mistyped = [self._portfolio.shop_prices("2980", version=1)]
+        print("\n5. The shop's price list is sent again, with 2980 for 29.80. `kenshin preview` warns of it.\n")
+        async with connected(self._settings) as db:
+            print_effects(await followed(preview(db, load_reference(), mistyped)))
+        print("It is sent all the same. No revision leaves: the bills are held.", flush=True)
+        _print(await _outcome(out, logs, [mistyped]))
+        print("The price is corrected. The holds lift by themselves, and the bills stand as they were.", flush=True)
+        _print(await _outcome(out, logs, [[self._portfolio.shop_prices("29.80", version=2)]]))
 
     def _steps(self) -> Iterable[tuple[str, list[list[Event]]]]:
         portfolio, now = self._portfolio, datetime.now(UTC)
@@ -87,12 +103,12 @@ def _part(values: Sequence[int | None], share: float) -> tuple[int, ...]:
 
 async def _outcome(out: Publisher, logs: LogReader, batches: list[list[Event]]) -> list[Output]:
     """Publish each batch in turn, and read back from Kafka what followed."""
-    before = await logs.ends([CHARGES, ALERTS])
+    before = await logs.ends(_SHOWN)
     for events in batches:
         await out.publish(events)
         if refused := await out.wait():
             raise KenshinError(f"The service refused one of the demo's events: {refused[0].message}")
-    after = await logs.ends([CHARGES, ALERTS])
+    after = await logs.ends(_SHOWN)
     logs.consumer.assign(list(before))
     for tp, offset in before.items():
         logs.consumer.seek(tp, offset)
@@ -103,5 +119,8 @@ async def _outcome(out: Publisher, logs: LogReader, batches: list[list[Event]]) 
 def _print(outputs: Sequence[Output]) -> None:
     if revisions := [one for one in outputs if isinstance(one, Revision)]:
         print_charges(sorted(revisions, key=lambda one: (one.contract_id, one.bill_month or "")))
+    if holds := [one for one in outputs if isinstance(one, Hold)]:
+        rows = ([name_of(one), one.state, one.reason, one.message if one.state == "held" else None] for one in holds)
+        print_table(["Charge", "State", "Reason", "Why"], sorted(rows, key=str))
     if alerts := [one for one in outputs if isinstance(one, Alert)]:
         print_alerts(sorted(alerts, key=lambda one: (one.contract_id or "", one.at, one.kind)))

@@ -21,9 +21,8 @@ async def followed(steps: AsyncIterator[Effects], clock: Callable[[], float] = m
         async for effects in steps:
             if not has_estimate and clock() >= due and 0 < 2 * effects.rated < effects.reached:
                 progress.clear()
-                note(
-                    f"Estimate from {effects.rated:,} of {effects.reached:,} supply points: {_totals(estimate(effects))}"
-                )
+                sample = f"{effects.rated:,} of {effects.reached:,} supply points"
+                note(f"Estimate from {sample}: {_totals(estimate(effects))}")
                 has_estimate = True
             progress.show(f"Rating {counted(effects.reached, 'supply point')}", effects.rated / (effects.reached or 1))
     finally:

@@ -20,6 +20,7 @@ from rating.engine import rate_site
 from rating.tariffs.price_book import PriceBook
 from rating.timeline import first_slot, japan_date, slot_start
 from rating.usage.meter_days import Run
+from rating.usage.metered_site import Ledger
 from rating.usage.site_history import gather
 from schemas.codec import Codec, decode_output, encode
 from schemas.topics import CHARGES, HOLDS
@@ -56,6 +57,7 @@ class Store:
                     await self._relay(published)
                     assert_as_offline(sent, published[CHARGES], published[HOLDS], await stored_holds(self.db))
         await assert_verified(self.db)
+        await assert_reconciled(self.db, sent, japan_date(now or datetime.now(UTC)))
 
     async def _empty(self):
         tables = await self.db.fetch("SELECT tablename FROM pg_tables WHERE schemaname = current_schema()")
@@ -82,6 +84,22 @@ async def assert_verified(db):
     progress = verifying.Progress()
     assert [difference async for difference in verifying.differences(db, b.reference(), progress)] == []
     assert progress.waiting == 0
+
+
+async def assert_reconciled(db, events, today):
+    """Every period that has begun is stored, and those with nothing at all are known for it."""
+    portfolio, expected = gather(events), {}
+    book = PriceBook(b.reference(), portfolio.prices)
+    for site in portfolio.sites:
+        for metering in Ledger(site, book).meterings.values():
+            life = metering.life
+            for span in life.spans(life.first_month, life.calendar.month_holding(today)):
+                has_data = metering.scan(span).slots or metering.read(span) or metering.agreements(span)
+                expected[life.contract_id, span.bill_month] = not has_data
+    stored = {
+        (row[0], row[1]): row[2] for row in await db.fetch("SELECT contract_id, bill_month, is_empty FROM period_data")
+    }
+    assert {key: stored.get(key) for key in expected} == expected
 
 
 def assert_as_offline(events, revisions, hold_records, stored):

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+from rating.timeline import add_months
 from tests.support import builders as b
 
 
@@ -16,6 +17,8 @@ def months(wh, *days, **fields):
 HOME = [b.low_prices(), b.low_contract(), *months(250, "05-10", "06-10", "07-10", "08-10")]
 UNCONFIRMED_HOME = [*HOME[:2], *months(250, "05-10", "06-10", "07-05", quality="provisional")]
 FACTORY = [b.high_prices(), b.high_contract(), *months(90_000, "06-01", "07-01", "08-01", "09-01")]
+AUTUMN = months(250, "08-10", "09-10", "10-10")
+A_YEAR = {add_months("2025-06", count): kwh for count, kwh in enumerate([1000, 500, *[300] * 10, 2900])}
 
 # The earliest that a bill month can close is the 1st of the month before.
 MAY_READ_ON_1_APRIL = [
@@ -39,6 +42,27 @@ FAR_REACHING = {
     "a read that puts the one before it out of order": (
         [*HOME, b.meter_read("2026-06", "2026-07-05")],
         b.meter_read("2026-07", "2026-07-05"),
+    ),
+    "an acceptance of a month that a later one's ratchet waits for": (
+        [b.high_prices(), b.high_contract(size="200"), *FACTORY[2:], b.readings("2026-06-05", [400_000])],
+        b.acceptance("2026-06", 30 * 48 * 90 + 310),
+    ),
+    "a correction that makes the same month of the next year unusual": (
+        [
+            b.low_prices(),
+            b.low_contract(start="2025-05-10"),
+            b.event("check_limits", jump_times="3"),
+            *(b.meter_read(month, f"{month}-10", kwh=str(kwh)) for month, kwh in A_YEAR.items()),
+        ],
+        b.meter_read("2025-06", "2025-06-10", kwh="500", issued_at=b.LATER),
+    ),
+    "a value in a vacancy long before the next tenant's latest bill": (
+        [*HOME, b.termination("2026-05-15"), b.low_contract(contract_id="C2", start="2026-05-20"), *AUTUMN],
+        b.readings("2026-05-16", [900], issued_at=b.LATER),
+    ),
+    "a value that leaves an old vacancy as it was": (
+        [*HOME, b.termination("2026-05-15"), b.low_contract(contract_id="C2", start="2026-05-20"), *AUTUMN],
+        b.readings("2026-10-01", [900], issued_at=b.LATER),
     ),
     "a switch in that moves the start later": (HOME, b.switch("in", "accepted", "2026-06-20")),
     "a switch in that is rejected": (HOME, b.switch("in", "rejected", "2026-06-20")),

@@ -119,6 +119,8 @@ def _others(draw):
         b.account_charge("paper_receipt", contract_id=contract_id, **version),
         b.high_prices(effective=day, basic={"per": "kW", "yen": "2000"}, **version),
         b.event("tax_rate", effective=day, percent="12", **version),
+        b.event("check_limits", jump_times="2", off=["read_mismatch"], **version),
+        b.acceptance(contract_id=contract_id, **version),
     ]
     return draw(st.sampled_from(choices))
 
@@ -133,4 +135,6 @@ def histories(draw):
     events += draw(st.lists(contracts("C2", _offsets), max_size=1))
     events += [draw(readings(st.just(start))) for start in range(0, draw(_offsets), 62)]
     events += [b.flat_readings(_day(start), _day(start + 31), 1000) for start in range(0, draw(_offsets), 31)]
+    # Many of these values are impossible, and would leave few bills to compare.
+    events += draw(st.sampled_from([[b.event("check_limits", off=["impossible_usage", "read_mismatch"])], []]))
     return events + draw(st.lists(changes, max_size=7))

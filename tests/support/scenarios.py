@@ -3,12 +3,14 @@
 Choices come from a `random.Random`. The first of each list of choices is the plainest, so that Hypothesis can shrink.
 """
 
+import re
 from datetime import date, datetime, timedelta
+from typing import get_args
 
 from msgspec import structs
 
 from rating.contracts.periods import day_in_month
-from rating.events import Readings
+from rating.events import DoubtReason, Readings
 from rating.timeline import JST, add_months, first_slot, month_of, slot_start
 from rating.usage.meter_days import Run
 from tests.support import builders as b
@@ -39,6 +41,8 @@ class Scenario:
         self.months = [add_months(month_of(first_day), n) for n in range(self.days // 30 + 2)]
         self.landmarks = [0, *((day_in_month(month, self.reading_day) - first_day).days for month in self.months)]
         self.events = [*self._prices(), self._contract("C1", self.pick(0, 9, 20)), *self._usage()]
+        # Most reads here contradict their half hours, and would leave few bills to compare.
+        self.events += self.pick([b.unchecked("read_mismatch", "impossible_usage")], [], list(self._limits()))
         for _ in range(random.randrange(20)):
             self.events += self._incident()
 
@@ -114,6 +118,7 @@ class Scenario:
         kinds = [self._correction, self._trickle, self._again, self._again, self._read, self._agreement, self._outage]
         kinds += [self._latest, self._latest, self._read]
         kinds += [self._amendment, self._ending, self._tenant, self._switch, self._stop, self._money, self._price]
+        kinds += [self._limits, self._acceptance, self._acceptance, self._error_code]
         stamp = self.pick(*_STAMPS)
         return [structs.replace(event, issued_at=stamp) for event in self.pick(*kinds)()]
 
@@ -189,6 +194,26 @@ class Scenario:
     def _switch(self):
         more = {"request_id": self.pick(*"RS"), "contract_id": self.pick(None, None, "C1", "C2")}
         yield b.switch(self.pick("out", "in"), self.pick("accepted", "accepted", "rejected"), self.day(), **more)
+
+    def _limits(self):
+        limits = {"jump_times": self.pick("1.5", "3", None), "bill_yen": self.pick(None, None, 9_000, 3_000_000)}
+        limits |= {"kwh_price_yen": self.pick(None, None, "21"), "overload_times": self.pick(None, "1")}
+        off = self.pick(None, ["read_mismatch"], ["impossible_usage", "use_without_contract"])
+        yield b.event("check_limits", plan=self.pick(None, None, self.pick(*self.plans)), off=off, **limits)
+
+    def _error_code(self):
+        quality = self.pick("confirmed", "confirmed", "provisional")
+        yield b.readings(f"{self.day()}T12:00", [8_590_017], quality=quality)
+
+    def _acceptance(self):
+        """Of a bill that is doubted by now if there is one, since any other kWh would release nothing."""
+        holds = [hold for hold in b.rate(self.events).holds if hold.reason in get_args(DoubtReason)]
+        if not holds:
+            yield b.acceptance(self.pick(*self.months), 500)
+            return
+        hold = self.pick(*holds)
+        kwh = hold.bill_month and int(re.search(r"yen for ([\d,]+) kWh", hold.message)[1].replace(",", ""))
+        yield b.acceptance(hold.bill_month, kwh, contract_id=hold.contract_id)
 
     def _stop(self):
         yield self.pick(b.stopped, b.stopped, b.resumed)(self.day())

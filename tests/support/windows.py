@@ -24,7 +24,8 @@ def windowed(events, since, earlier=()):
     month, first = reach(site.facts, book, since)
     days = {number: day for number, day in site.days.items() if first is None or number >= first}
     pays = any(event.type in ("payment", "invoice") for event in events)
-    oldest = add_months(month, -3) if month and not pays else ""
+    compares = any(event.type == "check_limits" and event.jump_times for event in events)
+    oldest = add_months(month, -12 if compares else -3) if month and not pays else ""
     earlier = [period for period in earlier if oldest <= period.bill_month < (month or "")]
     return rate_site(Site(site.supply_point, site.facts, days, first), book, month, earlier)
 
