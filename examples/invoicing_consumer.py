@@ -14,7 +14,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 import fastavro
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer
 from fastavro.schema import fingerprint, load_schema, to_parsing_canonical_form
 
 FOLDER = Path(__file__).resolve().parents[1] / "schemas/avro"
@@ -60,10 +60,13 @@ async def follow(ledger: sqlite3.Connection, once: bool) -> None:
     topic = os.environ.get("KENSHIN_TOPIC_PREFIX", "") + "billing.charges"
     broker = os.environ.get("KENSHIN_KAFKA", "localhost:9092")
     # aiokafka's default would skip, in silence, records that retention has already deleted.
-    async with AIOKafkaConsumer(topic, bootstrap_servers=broker, auto_offset_reset="none") as consumer:
-        partitions = [TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic) or ()]
-        if not partitions:
+    async with AIOKafkaConsumer(bootstrap_servers=broker, auto_offset_reset="none") as consumer:
+        # Asked for by name, a missing topic may be created with the broker's retention, and charges would expire.
+        if topic not in await consumer.topics():
             raise SystemExit(f"There is no topic {topic}.")
+        consumer.subscribe([topic])
+        while not (partitions := list(consumer.assignment())):  # noqa: ASYNC110 (until its metadata has come)
+            await asyncio.sleep(0.05)
         saved = dict(ledger.execute("SELECT * FROM positions"))
         for partition in partitions:
             consumer.seek(partition, saved.get(partition.partition, 0))

@@ -15,7 +15,7 @@ from aiokafka.helpers import create_ssl_context
 
 from consumers.kafka import LogReader, Prefix
 from kenshin.clients.kafka_errors import diagnose, explain, probe
-from kenshin.clients.kafka_repairs import BoundedProducer, ReconnectingAdmin
+from kenshin.clients.kafka_repairs import BoundedProducer, ReconnectingAdmin, create_no_topics
 from kenshin.clients.kafka_tokens import NoToken, tokens_for
 from kenshin.settings import Settings
 from producers.sending import Sender
@@ -141,6 +141,7 @@ async def _started(
 @asynccontextmanager
 async def admin_client(settings: Settings) -> AsyncIterator[AIOKafkaAdminClient]:
     admin = ReconnectingAdmin(**await _starting_options(settings))
+    create_no_topics(admin._client)
     async with _started(settings, admin.start, admin.close):
         yield admin
 
@@ -162,6 +163,7 @@ async def consumer(settings: Settings, group_id: str | None = None) -> AsyncIter
         fetch_max_bytes=8 << 20,
         metadata_max_age_ms=METADATA_SECONDS * 1000,
     )
+    create_no_topics(client._client)
     async with _started(settings, client.start, client.stop):
         yield client
 
@@ -182,6 +184,7 @@ async def producer(settings: Settings) -> AsyncIterator[AIOKafkaProducer]:
         compression_type=None if settings.kafka_compression == "none" else settings.kafka_compression,
         max_batch_size=256 << 10,
     )
+    create_no_topics(client.client)
     async with _started(settings, client.start, client.stop):
         yield client
 

@@ -5,7 +5,9 @@ from typing import Any
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.client import AIOKafkaClient
 from aiokafka.errors import KafkaConnectionError, NodeNotReadyError
+from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.structs import RecordMetadata
 
 _OVERHEAD_BYTES = 100
@@ -57,3 +59,27 @@ class ReconnectingAdmin(AIOKafkaAdminClient):  # type: ignore[misc]
                 return await self._send_once(*request, **options)
             except NodeNotReadyError:
                 raise closed from None
+
+
+def create_no_topics(client: AIOKafkaClient) -> None:
+    """aiokafka lets a broker create any topic that it asks about, with the broker's defaults in place of ours."""
+    get_connection = client._get_conn
+
+    async def guarded(*arguments: Any, **options: Any) -> Any:
+        connection = await get_connection(*arguments, **options)
+        if connection is not None and not getattr(connection, "creates_no_topics", False):
+            _forbid_creation(connection)
+        return connection
+
+    client._get_conn = guarded
+
+
+def _forbid_creation(connection: Any) -> None:
+    send = connection.send
+
+    def guarded(request: object, *arguments: Any, **options: Any) -> Any:
+        if isinstance(request, MetadataRequest):
+            request._allow_auto_topic_creation = False
+        return send(request, *arguments, **options)
+
+    connection.send, connection.creates_no_topics = guarded, True

@@ -1,21 +1,30 @@
 """Tell which topics the settings lead to, and make those that are missing."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka.errors import (
+    InvalidConfigurationError,
+    InvalidReplicationFactorError,
+    PolicyViolationError,
+    TopicAlreadyExistsError,
+    for_code,
+)
 
 from consumers.kafka import REQUEST_SECONDS
 from kenshin.clients.kafka import KafkaUnavailable
 from kenshin.clients.kafka_errors import explain
+from kenshin.clients.topic_settings import REPLICAS, needed_config, preferred_config
+from kenshin.clients.topic_settings import RETENTION_MS as RETENTION_MS
 from kenshin.settings import Settings
 from rating.errors import KenshinError
-from schemas.topics import CHARGES, INPUTS, OUTPUTS
+from schemas.topics import INPUTS, OUTPUTS
 from store.binding import Binding
 
-RETENTION_MS = 35 * 24 * 3600 * 1000
-"""Longer than a billing cycle, so that a month-old backup can still catch up."""
+_Config = Callable[[str, int], dict[str, str]]
+_NOT_OURS_TO_SET = (PolicyViolationError.errno, InvalidConfigurationError.errno)
+_TOO_MANY_REPLICAS = (PolicyViolationError.errno, InvalidReplicationFactorError.errno)
 
 
 async def binding_of(admin: AIOKafkaAdminClient, settings: Settings) -> Binding:
@@ -45,27 +54,46 @@ async def ensure_topics(
 
 
 async def missing_topics(admin: AIOKafkaAdminClient, settings: Settings, topics: Iterable[str]) -> list[str]:
-    """Full names. Asking for a topic by name would make a broker that creates topics on demand create it."""
+    """Full names."""
     existing = set(await admin.list_topics())
     return [name for topic in topics if (name := settings.topic_prefix + topic) not in existing]
 
 
 async def _create(admin: AIOKafkaAdminClient, settings: Settings, names: list[str]) -> None:
-    replicas = settings.replication_factor or min(len((await admin.describe_cluster())["brokers"]), 3)
-    wanted = [NewTopic(name, settings.partitions, replicas, topic_configs=_config(name, replicas)) for name in names]
-    # The call itself does not raise when the broker refuses.
-    for name, code, *details in sorted((await admin.create_topics(wanted)).topic_errors):
-        if code not in (0, TopicAlreadyExistsError.errno):
-            why = (details and details[0]) or for_code(code).__name__
+    """Ask for the most first, and settle for less only as far as Kafka refuses it."""
+    *fewer, replicas = [settings.replication_factor] if settings.replication_factor else await _replicas_to_try(admin)
+    config: _Config = preferred_config
+    while refusals := await _refusals(admin, settings, names, replicas, config):
+        names, (name, code, why) = [refusal[0] for refusal in refusals], refusals[0]
+        if code in _NOT_OURS_TO_SET and config is preferred_config:
+            config = needed_config
+        elif code in _TOO_MANY_REPLICAS and fewer:
+            replicas = fewer.pop()
+        else:
             raise KenshinError(
                 f"Kafka refused to create the topic {name} ({why.rstrip('.')}), and this account does not see it: "
                 "mend that, or run `kenshin migrate` with an account that may create topics."
             )
 
 
-def _config(name: str, replicas: int) -> dict[str, str]:
-    retention = -1 if name.endswith(CHARGES) else RETENTION_MS
-    return {"retention.ms": str(retention), "min.insync.replicas": str(max(replicas - 1, 1))}
+async def _replicas_to_try(admin: AIOKafkaAdminClient) -> range:
+    """A broker that is down is not listed. The controller still counts it, and other topics may have replicas there."""
+    brokers = {broker["node_id"] for broker in (await admin.describe_cluster())["brokers"]}
+    brokers.update(node for t in await admin.describe_topics() for p in t["partitions"] for node in p["replicas"])
+    return range(min(len(brokers), REPLICAS), REPLICAS + 1)
+
+
+async def _refusals(
+    admin: AIOKafkaAdminClient, settings: Settings, names: list[str], replicas: int, config: _Config
+) -> list[tuple[str, int, str]]:
+    """Try to create them. The call itself does not raise when the broker refuses."""
+    configs = {name: config(name.removeprefix(settings.topic_prefix), replicas) for name in names}
+    wanted = [NewTopic(name, settings.partitions, replicas, topic_configs=configs[name]) for name in names]
+    return [
+        (name, code, (details and details[0]) or for_code(code).__name__)
+        for name, code, *details in sorted((await admin.create_topics(wanted)).topic_errors)
+        if code not in (0, TopicAlreadyExistsError.errno)
+    ]
 
 
 async def _await_leaders(admin: AIOKafkaAdminClient, names: list[str]) -> None:

@@ -5,16 +5,19 @@ import asyncpg
 from kenshin.clients import kafka
 from kenshin.clients.postgres import connected_unchecked
 from kenshin.clients.registry import codec_for
+from kenshin.clients.topic_settings import Fault, topic_faults
 from kenshin.clients.topic_setup import binding_of, ensure_topics
 from kenshin.logs import quieten_libraries
 from kenshin.settings import Settings
 from kenshin.tasks.recording import recorded
+from kenshin.terminal.output import note
 from rating.errors import KenshinError
 from store import binding, migrate
 
 
 def command() -> None:
     """Bring the database up to date and, if KENSHIN_KAFKA is set, create the topics that are missing.
+    Exits 1 if a topic's settings would lose records.
 
     Workers do the same when they start. Use this where their own accounts lack the right.
     """
@@ -39,9 +42,18 @@ async def _migrate(settings: Settings) -> None:
             async with kafka.admin_client(settings) as admin:
                 await binding.require(db, await binding_of(admin, settings))
                 await ensure_topics(admin, settings)
-            print("The topics are all there.")
+                faults, unchecked = await topic_faults(admin, settings)
+            print("The topics are all there.", flush=True)
+            _report(faults, unchecked)
     if settings.schema_registry_url:
         await _register_outputs(settings)
+
+
+def _report(faults: list[Fault], unchecked: Fault | None) -> None:
+    for fault in filter(None, [*faults, unchecked]):
+        note(f"{fault.finding} {fault.advice}")
+    if any(fault.loses_records for fault in faults):
+        raise KenshinError("A topic's settings would lose records: mend them as said above.")
 
 
 async def _register_outputs(settings: Settings) -> None:

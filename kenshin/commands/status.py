@@ -12,6 +12,7 @@ from consumers.kafka import REQUEST_SECONDS
 from kenshin.clients import kafka
 from kenshin.clients.kafka_errors import explain
 from kenshin.clients.postgres import connected
+from kenshin.clients.topic_settings import topic_faults
 from kenshin.clients.topic_setup import binding_of, missing_topics
 from kenshin.logs import quieten_libraries
 from kenshin.settings import Settings
@@ -67,7 +68,9 @@ def command(json: JsonFlag = False) -> None:
 
 
 async def check_all(settings: Settings) -> list[Check]:
-    (broker, topics, ends), registry = await asyncio.gather(_check_kafka(settings), _check_registry(settings))
+    (broker, topics, ends), configs, registry = await asyncio.gather(
+        _check_kafka(settings), _check_topic_settings(settings), _check_registry(settings)
+    )
     try:
         async with connected(settings) as db:
             try:
@@ -81,9 +84,10 @@ async def check_all(settings: Settings) -> list[Check]:
             billing = [await _check_doubts(db), await _check_no_data(db, settings.alert_policy.overdue)]
     except KenshinError as error:
         advice = "Check the server and KENSHIN_DATABASE_URL." if isinstance(error, DatabaseUnavailable) else ""
-        return [broker, *registry, Check("database", "failing", str(error), advice)]
+        return [broker, *configs, *registry, Check("database", "failing", str(error), advice)]
     return [
         broker,
+        *configs,
         *registry,
         Check("database", "ok", "Connected."),
         _judge("workers", not workers, "failing", f"{workers} running.", "Run `kenshin run`, or read its log."),
@@ -106,6 +110,17 @@ async def _check_kafka(settings: Settings) -> tuple[Check, Binding | None, _Ends
     except (KenshinError, OSError) as error:
         finding = str(error) if isinstance(error, KenshinError) else f"Kafka failed: {explain(error)}."
         return Check("kafka", "failing", finding, "Check the brokers and the KENSHIN_KAFKA settings."), None, None
+
+
+async def _check_topic_settings(settings: Settings) -> list[Check]:
+    with suppress(KenshinError, OSError):  # the check `kafka` says why
+        async with kafka.admin_client(settings) as admin:
+            faults, unchecked = await topic_faults(admin, settings)
+        return [
+            Check("topics", "failing" if fault.loses_records else "attention", fault.finding, fault.advice)
+            for fault in filter(None, [*faults, unchecked])
+        ] or [Check("topics", "ok", "No setting would lose records.")]
+    return []
 
 
 async def _check_registry(settings: Settings) -> list[Check]:

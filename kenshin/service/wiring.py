@@ -18,6 +18,7 @@ from consumers.recovery import Recovery
 from consumers.standstill import Standstill
 from kenshin.clients import kafka
 from kenshin.clients.registry import codec_for
+from kenshin.clients.topic_settings import topic_faults
 from kenshin.clients.topic_setup import binding_of, ensure_topics
 from kenshin.service import watchdog
 from kenshin.service.health import Health
@@ -91,6 +92,9 @@ async def _set_up(db: Db, admin: AIOKafkaAdminClient, settings: Settings) -> Non
     await binding.require(db, ours := await binding_of(admin, settings))
     await ensure_topics(admin, settings)
     await binding.bind(db, ours)
+    # Stopping would only leave Kafka more unread records to drop.
+    for fault in (await topic_faults(admin, settings))[0]:
+        log.warning("topic_misconfigured", error=f"{fault.finding} {fault.advice}")
 
 
 async def _never_quietly(part: Coroutine[None, None, None], stop: asyncio.Event) -> None:
