@@ -10,11 +10,11 @@ import signal
 import sys
 from pathlib import Path
 
-from consumers import feed, ingest, rater, recovery, settling
+from consumers import feed, ingest, rater, recovery, settling, standstill
 from kenshin import cli
-from kenshin.service import worker
+from kenshin.service import wiring, worker
 from producers import relay, sending
-from store import outbox
+from store import migrate, outbox
 
 SIGNALS = {"kill": signal.SIGKILL, "freeze": signal.SIGSTOP}
 
@@ -81,6 +81,29 @@ def lay_traps(folder):
     wrap(outbox, "delete", after="relay-deleted", when=lambda arguments, _: arguments[1])
     wrap(relay.Relay, "publish_oldest", after="relay-committed", when=lambda _, count: count)
     wrap(recovery, "_adopt", after="recovery-adopted", when=lambda arguments, _: arguments[1])
+    apply = migrate.migrate
+
+    async def apply_up_to_the_trap(db):
+        if (folder / "migration-applied").exists():
+            async with db.transaction():
+                assert await apply(db)
+                await reach("migration-applied")
+        return await apply(db)
+
+    migrate.migrate = apply_up_to_the_trap
+
+
+def stand_still_once():
+    """The first attempt reads nothing, and nothing fails."""
+    poll, feeds = feed.Feed.poll, []
+
+    async def wrong(self, timeout_ms):
+        feeds.append(self)
+        chunk = await poll(self, timeout_ms)
+        return {} if self is feeds[0] else chunk
+
+    feed.Feed.poll = wrong
+    wiring.Standstill = lambda _: standstill.Standstill(1)
 
 
 def commit_offsets_first():

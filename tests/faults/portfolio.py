@@ -10,6 +10,8 @@ LOW_SITES, HIGH_SITES = 12, 4
 BILLED_DAYS = 61
 """Two whole months from the start of either kind of contract."""
 
+_DOUBTS = ("impossible_usage", "read_mismatch", "unusual_usage", "large_bill")
+
 
 class Site:
     def __init__(self, number):
@@ -31,7 +33,8 @@ class Portfolio:
         self._serial = count(1)
 
     def opening(self):
-        events = [b.low_prices(), b.high_prices()]
+        # A doubted bill keeps whichever revision went out last, which no offline rating could tell.
+        events = [b.low_prices(), b.high_prices(), b.unchecked(*_DOUBTS)]
         for site in self._sites:
             events.append(self._contract(site))
             for day in range(BILLED_DAYS):

@@ -21,6 +21,10 @@ class Proxy:
         self._target = urlsplit(database_url)
         self._links = set()
 
+    def lead_to(self, database_url):
+        """For new connections, as a name does after a failover."""
+        self._target = urlsplit(database_url)
+
     @asynccontextmanager
     async def serving(self):
         async with await asyncio.start_server(self._accept, "127.0.0.1", 0) as server:

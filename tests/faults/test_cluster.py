@@ -8,6 +8,7 @@ import signal
 import pytest
 
 from kenshin.clients import kafka
+from tests.faults.client import Client
 from tests.faults.cluster import NODES, cluster_in
 from tests.faults.trial import trial_on
 from tests.faults.workers import PATIENCE
@@ -72,3 +73,15 @@ async def with_each_away(settings, brokers, folder, take_away, bring_back):
 def test_billing_goes_on_while_each_broker_in_turn_is_away(settings, brokers, tmp_path, how):
     asyncio.run(with_each_away(settings, brokers, tmp_path, *AWAY_AND_BACK[how]))
     gc.collect()  # here, where those sockets are excused, and with their loop gone
+
+
+async def test_topics_made_while_a_broker_is_away_still_have_three_replicas(settings, brokers):
+    async def is_missed():
+        async with kafka.admin_client(settings) as admin:
+            return len((await admin.describe_cluster())["brokers"]) == len(NODES) - 1
+
+    await asyncio.to_thread(brokers[-1].stop)
+    await eventually(is_missed, PATIENCE)
+    await asyncio.to_thread(Client(settings).command, "migrate")
+    async with kafka.admin_client(settings) as admin:
+        assert {len(p["replicas"]) for topic in await admin.describe_topics() for p in topic["partitions"]} == {3}

@@ -81,3 +81,9 @@ async def test_the_check_fails_when_the_commit_order_is_wrong(settings, tmp_path
         await trial.workers.replace(trial.workers.running[0])
         with pytest.raises(AssertionError, match="1 charges differ"):
             await trial.check()
+
+
+async def test_the_check_fails_on_a_standstill_though_the_worker_has_ended_it(settings, tmp_path):
+    async with trial_on(settings, tmp_path, worker_count=1, flaws=[launcher.stand_still_once]) as trial:
+        with pytest.raises(AssertionError, match="had to end a standstill"):
+            await trial.check()

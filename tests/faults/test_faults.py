@@ -60,8 +60,6 @@ async def survive(settings, stack, folder, seed, plan):
             checks += 1
         yen = await asyncio.to_thread(trial.check_with_commands, folder)
         assert trial.workers.logged("revision_conflict") == trial.workers.logged("database_behind_kafka") == []
-        errors = [entry["error"] for entry in trial.workers.logged("worker_interrupted")]
-        print(f"Standstills that a worker ended: {[error for error in errors if 'stood still' in error]}")
     gc.collect()  # here, where those sockets are excused
     records, revisions = trial.read[CHARGES], {(r.charge_id, r.revision) for r in trial.read[CHARGES]}
     print(*(f"{count:5}  {name}" for name, count in sorted(injected.items())), sep="\n")

@@ -2,8 +2,10 @@
 
 import asyncio
 import json
+from collections import Counter
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from itertools import count
+from operator import attrgetter
 
 import msgspec
 from aiokafka import TopicPartition
@@ -32,6 +34,8 @@ class Trial(Client):
         self.events = []
         self.bad_records = set()
         self.read = {topic: [] for topic in OUTPUTS}
+        self.allows_rivals = False
+        """Whether a number may come with two contents, which only a failover excuses."""
         self._portfolio = Portfolio(seed)
         self._read_to = {}
 
@@ -39,8 +43,8 @@ class Trial(Client):
         for _ in range(worker_count):
             self.workers.start()
         await self.workers.ready()
-        self.events += self._portfolio.opening()
-        await self.send(self.events)
+        self.events += (opening := self._portfolio.opening())
+        await self.send(opening)
 
     @asynccontextmanager
     async def under_load(self):
@@ -82,8 +86,17 @@ class Trial(Client):
 
     async def check(self):
         await self.caught_up()
+        if self.allows_rivals:
+            await eventually(self.has_adopted_all, PATIENCE)
+            await self.caught_up()
+        errors = [entry["error"] for entry in self.workers.logged("worker_interrupted")]
+        assert not [error for error in errors if "stood still" in error], "a worker had to end a standstill"
         await self._read_outputs()
-        standing, expected = standing_of(self.read[CHARGES]), await asyncio.to_thread(rated_offline, self.events)
+        excused = {charge_id for charge_id, _ in self.numbers_with_rivals()} if self.allows_rivals else ()
+        standing, expected = (
+            standing_of(self.read[CHARGES], excused),
+            await asyncio.to_thread(rated_offline, self.events),
+        )
         wrong = [key for key in standing | expected if standing.get(key) != expected.get(key)]
         assert not wrong, f"{len(wrong)} charges differ: {standing.get(wrong[0])} is not {expected.get(wrong[0])}"
         letters = {letter.value for letter in self.read[DEAD_LETTERS]}
@@ -94,13 +107,20 @@ class Trial(Client):
         assert await self.fetch("SELECT * FROM gaps") == []
         assert await self.fetch("SELECT * FROM holds WHERE reason = 'rating_error'") == []
 
+    def numbers_with_rivals(self):
+        numbers = Counter((r.charge_id, r.revision) for r in set(self.read[CHARGES]))
+        return {number for number, contents in numbers.items() if contents > 1}
+
     async def _readers_have_the_holds_and_alerts(self):
         """It can take a moment longer: a thawed relay's stale hold is put right only once a worker has noticed it."""
         await self._read_outputs()
         last = {hold.hold_id: hold for hold in self.read[HOLDS]}
         held = {(key, hold.reason) for key, hold in last.items() if hold.state == "held"}
         stored = await self.fetch("SELECT hold_id, reason FROM holds WHERE contract_id IS NOT NULL")
-        return held == set(map(tuple, stored)) and set(self.read[ALERTS]) == set(await self.alerts())
+        # Each primary words an alert by what it knew, and readers tell repeats by the id.
+        told = attrgetter("alert_id") if self.allows_rivals else lambda alert: alert
+        alerts = [set(map(told, some)) for some in (self.read[ALERTS], await self.alerts())]
+        return held == set(map(tuple, stored)) and alerts[0] == alerts[1]
 
     async def _read_outputs(self):
         async with self.logs() as logs:
@@ -115,19 +135,25 @@ class Trial(Client):
         rated = map(json.loads, self.command("rate", file, "--json").stdout.splitlines())
         expected = {charge["charge_id"]: charge["total_yen"] for charge in rated if charge["total_yen"]}
         added = {}
-        for (charge_id, _), delta in {(r.charge_id, r.revision): r.delta_yen for r in self.read[CHARGES]}.items():
+        firsts = {(r.charge_id, r.revision): r.delta_yen for r in reversed(self.read[CHARGES])}
+        for (charge_id, _), delta in firsts.items():
             added[charge_id] = added.get(charge_id, 0) + delta
         assert {charge_id: yen for charge_id, yen in added.items() if yen} == expected
-        assert "no difference" in self.command("verify").stdout
+        assert f"adds up to {sum(expected.values()):,} yen: no difference" in self.command("verify", "--topic").stdout
         return sum(expected.values())
 
 
 @asynccontextmanager
 async def trial_on(settings, folder, seed=1, worker_count=3, flaws=()):
+    async with trial_before_workers(settings, folder, seed, flaws) as trial:
+        await trial.open(worker_count)
+        yield trial
+
+
+@asynccontextmanager
+async def trial_before_workers(settings, folder, seed=1, flaws=()):
     settings = msgspec.structs.replace(settings, partitions=BRISK["partitions"])
     async with AsyncExitStack() as stack:
         proxy = await stack.enter_async_context(Proxy(settings.database_url).serving())
         proxied = msgspec.structs.replace(settings, database_url=proxy.url, **BRISK)
-        trial = Trial(settings, await stack.enter_async_context(workers_for(proxied, folder, flaws)), proxy, seed)
-        await trial.open(worker_count)
-        yield trial
+        yield Trial(settings, await stack.enter_async_context(workers_for(proxied, folder, flaws)), proxy, seed)

@@ -18,6 +18,7 @@ from kenshin.local.kafka import KafkaServer
 from kenshin.service import worker
 from rating.errors import KenshinError
 from schemas.topics import ALERTS, CHARGES, HOLDS, INPUTS, OUTPUTS
+from store.migrate import migrations
 from tests.support import builders as b
 from tests.support.operating import JUNE_YEN, contract, june, kenshin, until, worker_process
 from tests.support.servers import eventually, machine_settings
@@ -159,14 +160,18 @@ async def test_accounts_with_only_the_documented_rights_work_once_the_topics_exi
     with pytest.raises(KenshinError, match=r"KENSHIN_CREATE_TOPICS is off.*meter.readings"):
         await set_up_topics(structs.replace(limited, create_topics=False))
 
-    assert kenshin(owner, "migrate").stdout == "The database is now at version 1.\nThe topics are all there.\n"
+    migrated = kenshin(owner, "migrate")
+    assert migrated.stdout == f"The database is now at version {max(migrations())}.\nThe topics are all there.\n"
+    assert (migrated.returncode, "Give this account DescribeConfigs" in migrated.stderr) == (0, True)
     assert await set_up_topics(limited) == {settings.topic_prefix + topic for topic in INPUTS + OUTPUTS}
     with worker.in_background(limited) as started:
         await eventually(lambda: "lacks a right" in started.health.problem)
         await broker.allow(settings, "worker", ["kenshin"], READ, kind=GROUP)
         started.wait_until_ready()
         assert len(await sender.send([b.low_prices(), b.low_prices(plan="x", terms="x"), contract(1), june(1)])) == 1
-        assert "failing" not in [check.state for check in await check_all(owner)]
+        checks = await check_all(owner)
+        assert "failing" not in [check.state for check in checks]
+        assert [check.state for check in checks if check.name == "topics"] == ["attention"]
     assert [charge.total_yen for charge in await Service(limited).published(CHARGES)] == [JUNE_YEN]
     refused = kenshin(limited, "dead-letters", "replay", "--all")
     assert (refused.returncode, "lacks a right" in refused.stderr) == (1, True), refused.stderr

@@ -110,19 +110,26 @@ def rated_offline(events, terms_dir=None):
     return {charge.charge_id: charge for site in portfolio.sites for charge in rate_site(site, book).charges}
 
 
-def standing_of(revisions):
-    """By charge id: what a reader of these records is left with, having checked all that it is promised."""
+def standing_of(revisions, excused=()):
+    """By charge id: what a reader of these records is left with, having checked all that it is promised.
+
+    Two primaries have revised the charges in `excused`, so their deltas need add up only in the end.
+    """
     seen, last, sums = {}, {}, {}
     for record in revisions:
         key = record.charge_id, record.revision
         if key in seen:
-            assert record == seen[key], f"two different records under {key}"
+            assert record == seen[key] or record.charge_id in excused, f"two different records under {key}"
             continue
         before = last.get(record.charge_id)
         assert record.revision == (before.revision if before else 0) + 1, f"a gap before {key}"
         seen[key] = last[record.charge_id] = record
         sums[record.charge_id] = sums.get(record.charge_id, 0) + record.delta_yen
-        assert sums[record.charge_id] == record.total_yen, f"the deltas up to {key} do not add up to its total"
+        adds_up = sums[record.charge_id] == record.total_yen
+        assert adds_up or record.charge_id in excused, f"the deltas up to {key} do not add up to its total"
+    assert sums == {charge_id: record.total_yen for charge_id, record in last.items()}, (
+        "a reader is left with other yen"
+    )
     return {
         charge_id: Charge(**{name: getattr(record, name) for name in Charge.__struct_fields__})
         for charge_id, record in last.items()
