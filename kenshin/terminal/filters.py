@@ -23,6 +23,7 @@ ContractOption = Annotated[str | None, typer.Option("--contract", help="Only thi
 MonthOption = Annotated[
     str | None, typer.Option("--month", help="Only this bill month, as 2026-02.", callback=_month, show_default=False)
 ]
+RequiredMonth = Annotated[str, typer.Option("--month", help="The bill month, as 2026-02.", callback=_month)]
 SupplyPointOption = Annotated[
     str | None,
     typer.Option("--supply-point", help="Only this supply point.", callback=_supply_point, show_default=False),

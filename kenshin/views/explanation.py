@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from decimal import Decimal
 from typing import Literal
 
 from kenshin.terminal.output import print_table
 from kenshin.views.explanation_words import ENGLISH, JAPANESE
 from rating.advice.evidence import EventUsed
 from rating.advice.explanation import Explanation
+from rating.advice.figure_workings import FigureWorkings, InputValue
 from rating.advice.workings import Days, DemandWorkings, UsageWorkings
 from rating.contracts.periods import ONE_DAY
 from rating.corrections.amendments import Amendment, LineChange
@@ -17,7 +19,7 @@ from rating.timeline import JST
 Language = Literal["en", "ja"]
 
 CAUSES_SHOWN = 10
-_SHOWN_IN_LINES = ("basic", "minimum", "tiers", "bands", "note")
+_SHOWN_IN_LINES = ("basic", "minimum", "flat", "tiers", "bands", "extras", "discounts", "note")
 
 
 def print_explanation(explanation: Explanation, language: Language) -> None:
@@ -33,10 +35,19 @@ def print_explanation(explanation: Explanation, language: Language) -> None:
         page.lines(explanation.doubted, "The bill as it would be")
     if explanation.charge and explanation.charge.lines:
         page.lines(explanation.charge)
+    for figure in explanation.figures:
+        page.figure(figure)
     if explanation.events:
         page.events(explanation.events)
     if len(explanation.revisions) > 1:
         page.revisions(explanation.revisions)
+
+
+def print_figure(figure: FigureWorkings, language: Language) -> None:
+    page = _Page(language)
+    page.figure(figure)
+    if figure.events:
+        page.events(figure.events)
 
 
 class _Page:
@@ -95,7 +106,11 @@ class _Page:
         if usage.read_passed_over:
             self._say("passed_over")
         if demand:
-            self._say("demand", kw=demand.max_demand_kw, factor=demand.power_factor)
+            self._say(
+                "demand" if demand.power_factor is not None else "demand_alone",
+                kw=demand.max_demand_kw,
+                factor=demand.power_factor,
+            )
         if demand and demand.ratchet_month:
             self._say("ratchet", kw=demand.ratchet_kw, month=demand.ratchet_month)
         if usage.total_from == "meter_read" and not any(source.origin == "confirmed" for source in usage.sources):
@@ -113,6 +128,23 @@ class _Page:
         rows.append([self._word("Total"), None, charge.total_yen, None])
         rows.append([self._text("tax_inside", percent=charge.tax_percent), None, charge.tax_yen, None])
         self._table(["Line", "Arithmetic", "Yen>", "Clause"], rows)
+
+    def figure(self, figure: FigureWorkings) -> None:
+        for one in (figure, *figure.rests_on):
+            print(f"== {self._text('figure_title', name=one.name, month=one.bill_month, area=self._word(one.area))} ==")
+            if one.at:
+                self._say("figure_at", at=f"{one.at:%Y-%m-%d %H:%M}")
+            self._say(
+                "figure_value" if one.steps or one.value is None else "figure_given", value=self._number(one.value)
+            )
+            rows = [[s.name, s.text, self._number(s.value), "\n".join(map(self._input, s.inputs))] for s in one.steps]
+            self._table(["Step", "Arithmetic", "Value>", "Read"], rows) if rows else print()
+
+    def _input(self, one: InputValue) -> str:
+        return " ".join(filter(None, [one.function, one.of, "=", self._number(one.value)]))
+
+    def _number(self, value: Decimal | None) -> str:
+        return self._word("not_known") if value is None else f"{value:,f}"
 
     def events(self, events: Sequence[EventUsed]) -> None:
         self._heading("Events used")
@@ -165,7 +197,7 @@ def _stamp(instant: datetime) -> str:
 
 
 def _says(event: EventUsed) -> str:
-    hidden = _SHOWN_IN_LINES if event.type == "price_list" else ("alerts",)
+    hidden = _SHOWN_IN_LINES if event.type == "price_list" else ("alerts", "steps")
     return _plain({name: value for name, value in event.fields.items() if name not in hidden})
 
 

@@ -1,5 +1,9 @@
 """The wording of `kenshin explain`, in English and Japanese. A code with no entry is shown as it is."""
 
+from typing import get_args
+
+from rating.events import MarketArea
+
 _WORDS = {
     # Kinds of charge
     "bill": ("bill", "電気料金"),
@@ -101,6 +105,7 @@ _WORDS = {
     ),
     "no_slots": ("There are no confirmed 30-minute values.", "30 分値の確定値はありません。"),
     "demand": ("Maximum demand {kw:,} kW, power factor {factor}%.", "最大需要電力 {kw:,} kW、力率 {factor}%。"),
+    "demand_alone": ("Maximum demand {kw:,} kW.", "最大需要電力 {kw:,} kW。"),
     "ratchet": (
         "The contract kW is {kw:,}, by the ratchet: the maximum demand of {month}.",
         "契約電力は実量制により {kw:,} kW（{month} 月分の最大需要電力）。",
@@ -123,6 +128,25 @@ _WORDS = {
     "Total": ("Total", "合計"),
     "tax_inside": ("Of which tax at {percent:f}%", "うち消費税等（{percent:f}%）"),
     # Events
+    "figure_title": ("Figure {name}: {month}, {area}", "月次の数値 {name}：{month} 月分、{area}"),
+    "figure_at": (
+        "It differs by the half hour. This is the one from {at}.",
+        "30 分ごとに変わります。以下は {at} からの 30 分です。",
+    ),
+    "figure_value": ("Value: {value}", "値：{value}"),
+    "figure_given": ("Value: {value}, as sent", "値：{value}（登録された値）"),
+    "not_known": ("unknown", "不明"),
+    "Step": ("Step", "手順"),
+    "Value": ("Value", "値"),
+    "Read": ("Read", "参照した値"),
+    **{
+        area: (area, name)
+        for area, name in zip(
+            get_args(MarketArea),
+            ["北海道", "東北", "東京", "中部", "北陸", "関西", "中国", "四国", "九州", "沖縄", "システムプライス"],
+            strict=True,
+        )
+    },
     "Events used": ("Events used", "根拠となるイベント"),
     "Event": ("Event", "イベント"),
     "Identity": ("Identity", "識別子"),

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from msgspec import Struct, structs
 
-from rating.billing.bills import rate_bill
+from rating.checks.scrutiny import Scrutiny
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span
 from rating.errors import KenshinError
@@ -69,7 +69,7 @@ def compare(actual: Ledger, contract_id: str, alternative: Alternative, book: Pr
     """Over the contract's closed periods. `book` has the alternative's prices."""
     metering = actual.meterings[contract_id]
     contract = metering.life.contract
-    facts = [_altered(metering.life, alternative) if fact is contract else fact for fact in actual.site.facts]
+    facts = [_altered(metering.life, alternative, book) if fact is contract else fact for fact in actual.site.facts]
     other = Ledger(structs.replace(actual.site, facts=facts), book)
     spans = [span for life, span in actual.spans() if life is metering.life and metering.is_closed(span)]
     months = tuple(_month(actual, other, metering.life, span, alternative) for span in spans)
@@ -87,19 +87,22 @@ def compare(actual: Ledger, contract_id: str, alternative: Alternative, book: Pr
     )
 
 
-def _altered(life: Life, alternative: Alternative) -> Contract:
+def _altered(life: Life, alternative: Alternative, book: PriceBook) -> Contract:
     # Under other terms, an application deadline would not give the day on which supply really began.
     contract = structs.replace(life.contract, start=life.contract.start or life.start, application_deadline=None)
     for name, value in structs.asdict(alternative).items():
         if value is not None:
             changes = tuple(structs.replace(change, **{name: None}) for change in contract.changes)
             contract = structs.replace(contract, changes=changes, **{name: value})
+    lists = [prices for plan in contract.plans for prices in book.price_lists(plan)]
+    if life.is_by_demand and not any(prices.basic and prices.basic.demand for prices in lists):
+        return structs.replace(contract, demand_history=None)  # which would hold it under such a plan
     return contract
 
 
 def _month(actual: Ledger, other: Ledger, life: Life, span: Span, alternative: Alternative) -> ComparedMonth:
     try:
-        bill = rate_bill(actual.meterings, life, span).charge
+        bill = Scrutiny(actual).bill(life, span).charge
     except Held as held:
         return ComparedMonth(bill_month=span.bill_month, reason=f"The real bill is held. {held.message}")
     month = ComparedMonth(bill_month=span.bill_month, kwh=bill.kwh, actual_yen=bill.total_yen)
@@ -108,7 +111,11 @@ def _month(actual: Ledger, other: Ledger, life: Life, span: Span, alternative: A
         _check_alike(life, altered, span)
         if alternative.size is None:
             _check_size_unit(actual.book, other.book, life, altered, span.start)
-        charge = rate_bill(other.meterings, altered, span).charge
+        verdict = Scrutiny(other).verdict(altered, span)
+        charge, doubts = verdict.bill.charge, verdict.doubts
+        # Any other doubt is about the usage, which the real bill has answered for.
+        if finding := next((doubt.finding for doubt in doubts if doubt.reason == "impossible_price"), None):
+            raise _NotComparable(finding)
         if charge.kwh != bill.kwh:
             raise _NotComparable("The usage was agreed by a method that rests on the contract's own sizes.")
     except (Held, _NotComparable) as error:
@@ -134,4 +141,4 @@ def _check_size_unit(own_book: PriceBook, book: PriceBook, life: Life, altered: 
 
 def _size_unit(book: PriceBook, life: Life, day: date) -> str | None:
     basic = book.price_list(life.on(day).plan, day).basic
-    return _SIZE_UNITS.get(basic.per) if basic else None
+    return _SIZE_UNITS.get(basic.per) if basic and not basic.demand else None

@@ -14,6 +14,7 @@ from rating.hold_reasons import Held
 from rating.results import Charge
 from rating.tariffs.fuel_formula import WINDOW_LAG_MONTHS
 from rating.timeline import Month, add_months, midnight_of
+from rating.usage.band_shares import lists_on_the_day
 from rating.usage.meter_days import CONFIRMED, issued_at_of
 from rating.usage.metering import Metering
 
@@ -26,6 +27,13 @@ class EventUsed(Struct, frozen=True, kw_only=True):
     issued_at: datetime | None
     shipped: bool = False
     fields: dict[str, Any] = {}
+
+
+def described(fact: BaseFact, *, shipped: bool) -> EventUsed:
+    said_elsewhere = ("type", "issued_at", "supply_point", *fact.identified_by)
+    fields = {name: value for name, value in msgspec.to_builtins(fact).items() if name not in said_elsewhere}
+    stamp = None if shipped else fact.issued_at
+    return EventUsed(type=fact.type, identity=fact.identity, issued_at=stamp, shipped=shipped, fields=fields)
 
 
 class Evidence:
@@ -47,11 +55,7 @@ class Evidence:
         return tuple(self._described(fact) for fact in {id(fact): fact for fact in facts if fact}.values())
 
     def _described(self, fact: BaseFact) -> EventUsed:
-        shipped = isinstance(fact, PriceFact) and (fact.type, fact.identity) not in self._sent
-        said_elsewhere = ("type", "issued_at", "supply_point", *fact.identified_by)
-        fields = {name: value for name, value in msgspec.to_builtins(fact).items() if name not in said_elsewhere}
-        stamp = None if shipped else fact.issued_at
-        return EventUsed(type=fact.type, identity=fact.identity, issued_at=stamp, shipped=shipped, fields=fields)
+        return described(fact, shipped=isinstance(fact, PriceFact) and (fact.type, fact.identity) not in self._sent)
 
     def _contracts(self) -> Iterator[BaseFact]:
         yield self._life.contract
@@ -98,13 +102,20 @@ class Evidence:
         high = self._life.terms is not None and self._life.terms.voltage == "high"
         yield from self._price_lists(span.start, span.end if high else span.start + ONE_DAY)
         if first := self._price_list(span.start):
+            yield from () if high else self._lists_on_the_day(span)
             yield self._fuel(first, span.bill_month)
         yield from (self._metering.book.find(CheckLimits, plan) for plan in ("", self._life.on(span.start).plan))
-        yield self._prices.get(("subsidy", span.bill_month))
+        yield self._prices.get(("subsidy", span.bill_month)) if first is None or first.subsidy else None
         yield self._prices.get(("levy", add_months(span.bill_month, -4)[:4]))
         yield self._tax_rate(span.start)
         if first and first.tax_included and self._tax_rate(first.effective) is not self._tax_rate(span.start):
             yield self._tax_rate(first.effective)
+
+    def _lists_on_the_day(self, span: Span) -> Iterator[PriceList]:
+        book = self._metering.book
+        with suppress(Held):
+            later = lists_on_the_day(book, self._life, span, book.tariff(self._life.on(span.start).plan, span.start))
+            yield from (book.price_list(tariff.prices.plan, day) for day, tariff in later.items())
 
     def _fuel(self, prices: PriceList, month: Month) -> BaseFact | None:
         given = self._prices.get(("fuel_unit_price", f"{month}/{prices.plan}"))

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from msgspec import Struct, structs
 
 from rating.advice.evidence import EventUsed, Evidence
+from rating.advice.figure_workings import FigureWorkings, figures_of_bill
 from rating.advice.workings import Days, DemandWorkings, UsageWorkings, days_of, demand_workings, usage_workings
 from rating.checks.doubt import Doubt
 from rating.checks.scrutiny import Scrutiny
@@ -18,6 +19,8 @@ from rating.errors import KenshinError
 from rating.events import Acceptance, PriceFact
 from rating.hold_reasons import Held
 from rating.results import Charge, Hold, Revision, charge_id
+from rating.tariffs.price_book import PriceBook
+from rating.tariffs.terms import area_of
 from rating.timeline import Month
 
 State = Literal["standing", "replaced", "cancelled", "outdated", "held", "running", "unpublished"]
@@ -40,7 +43,7 @@ class Subject(NamedTuple):
 
 
 class Explanation(Struct, frozen=True, kw_only=True):
-    """`days`, `usage`, `demand` and `events` come from the facts that stand now.
+    """`days`, `usage`, `demand`, `figures` and `events` come from the facts that stand now.
 
     So a revision that those facts no longer give has none of them, unless they are what holds it. `doubted` is
     the bill that a doubt holds, and `acceptance` releases those of `doubts` that can be accepted.
@@ -63,6 +66,7 @@ class Explanation(Struct, frozen=True, kw_only=True):
     doubts: tuple[Doubt, ...] = ()
     doubted: Charge | None = None
     acceptance: Acceptance | None = None
+    figures: tuple[FigureWorkings, ...] = ()
 
 
 def choose(rating: Rating, published: Sequence[Revision], contract_id: str, **wanted: str | None) -> Subject:
@@ -148,13 +152,25 @@ def _with_workings(
         return structs.replace(explanation, events=evidence.of_other(current) if current else ())
     if life.held or not explanation.bill_month or not (span := life.span(explanation.bill_month)):
         return explanation
+    figures = _figures(rating.ledger.book, life, span)
+    events = [*evidence.of_bill(span), *(event for figure in figures for event in figure.events)]
     return structs.replace(
         _with_doubts(explanation, rating, life, span),
         days=days_of(metering, span),
         usage=usage_workings(metering, span),
         demand=demand_workings(rating.ledger, life, span),
-        events=evidence.of_bill(span),
+        events=tuple({(event.type, event.identity): event for event in events}.values()),
+        figures=figures,
     )
+
+
+def _figures(book: PriceBook, life: Life, span: Span) -> tuple[FigureWorkings, ...]:
+    try:
+        prices = book.price_list(life.on(span.start).plan, span.start)
+    except Held:
+        return ()
+    area = area_of(life.contract.supply_point)
+    return figures_of_bill(book, prices, area, span) if area else ()
 
 
 def _with_doubts(explanation: Explanation, rating: Rating, life: Life, span: Span) -> Explanation:

@@ -8,13 +8,13 @@ from typing import Literal
 
 from msgspec import Struct
 
-from rating.billing.bills import tariff_of
+from rating.billing.bills import tariff_of, tariffs_of
 from rating.contracts.contract_life import EndReason, Life
 from rating.contracts.periods import Span, months_on
 from rating.exact import rounded
 from rating.hold_reasons import Held
 from rating.timeline import Month
-from rating.usage.demand import demand_of, peak_so_far_kw, rules_of
+from rating.usage.demand import demand_of, earlier_peak_kw, max_demand_kw, peak_so_far_kw, ratchet_months
 from rating.usage.metered_site import Ledger
 from rating.usage.metering import Metering
 from rating.usage.value_origins import Source, in_kwh, sources_of
@@ -47,10 +47,10 @@ class UsageWorkings(Struct, frozen=True, kw_only=True):
 
 
 class DemandWorkings(Struct, frozen=True, kw_only=True):
-    """`ratchet_month` is the bill month whose maximum demand is the contract kW."""
+    """`ratchet_month` is the bill month whose maximum demand is the contract kW. Low voltage has no power factor."""
 
     max_demand_kw: int
-    power_factor: int
+    power_factor: int | None
     ratchet_kw: int | None
     ratchet_month: Month | None
 
@@ -97,19 +97,21 @@ def usage_workings(metering: Metering, span: Span) -> UsageWorkings:
 
 
 def demand_workings(ledger: Ledger, life: Life, span: Span) -> DemandWorkings | None:
-    """None at low voltage, and while a figure is unknown."""
+    """None if the bill does not rest on demand, and while a figure is unknown."""
     with suppress(Held):
-        tariff = tariff_of(ledger.book, life, span.start)
+        tariff, metering = tariff_of(ledger.book, life, span.start), ledger.meterings[life.contract_id]
+        usage, factor = metering.usage(span), None
         if tariff.terms.voltage == "high":
-            demand = demand_of(ledger.meterings, life, span, tariff, ledger.meterings[life.contract_id].usage(span))
-            earlier = _peaks(ledger, life, months_on(span.bill_month, 1 - rules_of(tariff).ratchet_months), span)
-            peaks = [*earlier, (span.bill_month, demand.small_days_kw)]
-            return DemandWorkings(
-                max_demand_kw=demand.max_kw,
-                power_factor=demand.power_factor,
-                ratchet_kw=demand.ratchet_kw,
-                ratchet_month=max((month for month, kw in peaks if kw == demand.ratchet_kw), default=None),
-            )
+            demand = demand_of(ledger.meterings, life, span, tariff, usage)
+            peak, own, ratchet, factor = demand.max_kw, demand.small_days_kw, demand.ratchet_kw, demand.power_factor
+        elif any(one.is_by_demand for one in tariffs_of(ledger.book, life, span).values()):
+            peak = own = max_demand_kw(metering, span)
+            ratchet = max(peak, earlier_peak_kw(ledger.meterings, life, span, tariff)) or None
+        else:
+            return None
+        earlier = _peaks(ledger, life, months_on(span.bill_month, 1 - ratchet_months(tariff)), span)
+        month = max((month for month, kw in [*earlier, (span.bill_month, own)] if kw == ratchet), default=None)
+        return DemandWorkings(max_demand_kw=peak, power_factor=factor, ratchet_kw=ratchet, ratchet_month=month)
     return None
 
 

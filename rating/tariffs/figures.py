@@ -13,7 +13,7 @@ from rating.events import Figure, Formula, MarketArea
 from rating.hold_reasons import Held
 from rating.tariffs.formula_arithmetic import Unworkable, step_values
 from rating.tariffs.formula_syntax import FuelPrice, Input, OtherFigure, SpotMean, SpotNow, Step, parse_steps
-from rating.tariffs.market import SPOT_UNITS, Market
+from rating.tariffs.market import SPOT_UNITS, WHOLE_DAY, Market
 from rating.timeline import SLOTS_PER_DAY, Month, add_months
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ class MonthFigure:
 
     def on(self, day: date) -> DayPrices:
         if day not in self._days:
-            values = [*map(self.value, self._spot_on(day))] if self.is_half_hourly else [self.value()] * SLOTS_PER_DAY
+            values = [*map(self.value, self.spot_on(day))] if self.is_half_hourly else [self.value()] * SLOTS_PER_DAY
             common = lcm(*(value.denominator for value in values))
             self._days[day] = DayPrices([value.numerator * (common // value.denominator) for value in values], common)
         return self._days[day]
@@ -138,9 +138,9 @@ class MonthFigure:
     def _for(self, spot: int | None) -> Fraction:
         return self.value(spot if self.is_half_hourly else None)
 
-    def _spot_on(self, day: date) -> Sequence[int]:
+    def spot_on(self, day: date, slots: range = WHOLE_DAY) -> Sequence[int]:
         try:
-            return self._figures.market.spot(self.area, day)
+            return self._figures.market.spot(self.area, day, slots)
         except Held as held:
             raise self._waiting_for(held) from None
 
