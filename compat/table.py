@@ -98,6 +98,7 @@ MODULES = {
 }
 
 NAMES = {
+    "producers.files.sorter:LONGEST_RUN": "producers.files.series:LONGEST_RUN",
     "rating.alerts:Moment": "rating.alerts.lookout:Moment",
     "rating.alerts:watch_site": "rating.alerts.outlook:watch_site",
 }

@@ -2,12 +2,15 @@
 
 import functools
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from kenshin.views.progress import ProgressLine
 from kenshin.views.summaries import print_summaries
+from producers.files.opening.source import Check
 from producers.files.options import ReadOptions
-from producers.files.read import read_file
+from producers.files.other_cores import Job, shared_out
+from producers.files.read import Progress, read_file, unpacked_size
 from producers.files.summary import Summary
 from rating.events import Event
 from rating.tariffs.price_book import Reference
@@ -22,13 +25,28 @@ def read_events(
     check = functools.partial(check_event, terms=reference.terms)
     progress = ProgressLine()
     try:
+        jobs = []
         for number, path in enumerate(files, 1):
-            summary = Summary(file="standard input" if str(path) == "-" else str(path))
             show = functools.partial(progress.show, f"Reading {path.name} ({number} of {len(files)})")
-            yield from read_file(path, options, check, summary, show)
-            summaries.append(summary)
+            jobs.append(_job(path, options, check, show))
+        with shared_out(jobs) as reads:
+            for job, read in zip(jobs, reads, strict=True):
+                yield from read(summary := Summary(file=job.name))
+                summaries.append(summary)
     finally:
         progress.clear()
+
+
+def _job(path: Path, options: ReadOptions, check: Check, progress: Progress) -> Job:
+    here = functools.partial(read_file, path, options, check, progress=progress)
+    if str(path) == "-":
+        return Job("standard input", 0, here, None)
+    with suppress(OSError):  # reading it says what is wrong
+        if path.is_file():
+            return Job(
+                str(path), unpacked_size(path), here, functools.partial(read_file, path.resolve(), options, check)
+            )
+    return Job(str(path), 0, here, None)
 
 
 def read_portfolio(files: Sequence[Path], options: ReadOptions, reference: Reference) -> Portfolio:

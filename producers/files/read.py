@@ -22,8 +22,8 @@ from rating.timeline import from_micros
 Progress = Callable[[float], None]
 """Told what share of the file has been read. A reader may go through a file more than once."""
 
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "this is an old or password-protected Excel workbook; save it as .xlsx or CSV",
     b"\x1f\x8b": "this is a gzip archive; unpack it first",
     b"%PDF": "this is a PDF document; ask for the values as CSV or Excel",
 }
@@ -49,14 +49,21 @@ def read_file(
                 options=options,
                 check=check,
                 summary=summary,
+                path=real.resolve(),
             )
             for event in _read(source):
-                summary.events[event.type] = summary.events.get(event.type, 0) + 1
+                kind = event.type
+                summary.events[kind] = summary.events.get(kind, 0) + 1
                 yield event
             if not summary.events:
                 raise source.refusal("nothing was read, since it holds no event and no meter value")
     except OSError as error:
         raise KenshinError(f"{summary.file}: {error.strerror or error}.") from None
+
+
+def unpacked_size(path: Path) -> int:
+    """Roughly, to share out the work. XML packs to a twentieth or so."""
+    return path.stat().st_size * (20 if path.suffix.lower() in (".zip", ".xlsx") else 1)
 
 
 class _Metered(io.FileIO):
@@ -101,6 +108,10 @@ def _magic(source: Source) -> bytes:
 
 def _read_text(source: Source) -> Iterator[Event]:
     magic = _magic(source)
+    if magic == _OLD_WORKBOOK:
+        from producers.files.opening.workbooks import read_workbook
+
+        return read_workbook(source)
     if why := next((why for start, why in _UNREADABLE.items() if magic.startswith(start)), None):
         raise source.refusal(why)
     encoding = find_encoding(source)

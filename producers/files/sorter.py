@@ -12,14 +12,15 @@ from typing import Any, NamedTuple
 
 from msgspec import msgpack
 
+from compat import keep_released_names
 from producers.files.cell_values.registers import RUNNING_TOTALS, are_running_totals
 from producers.files.opening.source import Source
-from producers.files.series import LONGEST_RUN, Run, Slot, Written, added_up, runs, unbroken_runs
+from producers.files.series import Run, Slot, Written, added_up, runs, unbroken_runs
 from rating.errors import KenshinError, Refused
 from rating.events import Event, Quality
 from rating.timeline import slot_start
 
-__all__ = ["LONGEST_RUN", "Entry", "Owner", "Slot", "Sorter"]
+keep_released_names(__name__)
 
 _MOST_GATHERED = 50_000
 _MOST_OWNERS = 5_000
@@ -184,8 +185,11 @@ class Sorter:
 
     def _runs(self, entries: list[Entry]) -> Iterable[Run]:
         point, _, _, reactive, _, slot, value, _ = entries[0]
-        if len(entries) == 1 and not reactive and type(value) is int:
-            self._count(point, [value], 1)
+        if len(entries) == 1 and not reactive and type(value) is int:  # as all through a one-slot message
+            summary = self._source.summary
+            summary.wh += value
+            summary.zero += not value
+            summary.slots += 1
             return ((slot, [value], None),)
         by_slot = _by_slot(entries)
         if by_slot is None:

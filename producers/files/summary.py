@@ -6,6 +6,7 @@ from msgspec import Struct
 
 MOST_NAMED = 5
 MOST_NOTES = 20
+_COUNTS = ("supply_points", "wh", "slots", "zero", "missing", "repeated", "refused", "rounded", "not_provided")
 
 
 class Summary(Struct, kw_only=True):
@@ -59,6 +60,23 @@ class Summary(Struct, kw_only=True):
         self.refused += 1
         if self.refused <= MOST_NAMED:
             self.note(f"Left out, {why}")
+
+    def add(self, later: "Summary") -> None:
+        """Take in the summary of a part that was read apart."""
+        for shape in filter(None, later.shape.split("; ")):
+            self.found(shape)
+        for unit in later.unit.split("; ") if later.unit else ():
+            self.found_unit(unit)
+        if later.start and later.end:
+            self.cover(later.start, later.end)
+        for sentence in later.notes:
+            self.note(sentence)
+        for kind, count in later.events.items():
+            self.events[kind] = self.events.get(kind, 0) + count
+        for name in _COUNTS:
+            setattr(self, name, getattr(self, name) + getattr(later, name))
+        self.encoding, self.issued_at = later.encoding or self.encoding, later.issued_at or self.issued_at
+        self.first_supply_points = (self.first_supply_points + later.first_supply_points)[:MOST_NAMED]
 
 
 def _with(listed: str, word: str) -> str:

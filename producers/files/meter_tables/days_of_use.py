@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import date
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from statistics import median
 
 from producers.files.cell_values.cells import column_name, supply_points_in
@@ -50,9 +50,11 @@ def _is_written_date(cell: str) -> bool:
 
 def rows_a_day(rows: Sequence[Row], column: int) -> float:
     """How many rows a supply point usually has for one date."""
-    cells = accumulate((row.at(column) for row in rows), lambda above, cell: cell or above)  # as in merged cells
-    points = accumulate((supply_points_in("|".join(row.cells)) for row in rows), lambda above, own: own or above)
-    counts = Counter((_day(cell), *owner) for cell, owner in zip(cells, points, strict=True))
+    counts: Counter[object] = Counter()
+    cell, points = "", list[str]()
+    for row in rows:  # an empty cell may be merged with the one above
+        cell, points = row.at(column) or cell, supply_points_in("|".join(row.cells)) or points
+        counts[_day(cell), *points] += 1
     return median(counts.values())
 
 

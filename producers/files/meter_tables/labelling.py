@@ -69,14 +69,16 @@ class Labelling:
 
     def in_its_day(self, count: int, day: object, owner: object) -> int:
         """0:00 is 24:00 where it closes a day that the same meter began later than that."""
-        closes = self._last == SLOTS_PER_DAY or (self._last == SLOTS_PER_DAY - 1 and owner == self._opener)
-        if self._last < 0 or day != self._day or (count == 1 and self._last == SLOTS_PER_DAY):
+        if day != self._day or self._last < 0 or (count == 1 and self._last == SLOTS_PER_DAY):
             self._day, self._first, self._opener = day, count, owner
-        elif count == 0 and self._first > 0 and closes and not self._ranges:
+        elif count == 0 and self._first > 0 and self._closes(owner) and not self._ranges:
             count = SLOTS_PER_DAY
         self._last = count
         self._seen.add(count)
         return count
+
+    def _closes(self, owner: object) -> bool:
+        return self._last == SLOTS_PER_DAY or (self._last == SLOTS_PER_DAY - 1 and owner == self._opener)
 
     def settle(self) -> None:
         if self._sorter.size == self._since:

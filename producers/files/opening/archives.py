@@ -3,12 +3,15 @@
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from functools import partial
-from pathlib import PurePosixPath
+from functools import cache, partial
+from pathlib import Path, PurePosixPath
+from typing import IO
 
 from msgspec import structs
 
 from producers.files.opening.source import CUT_SHORT, Mistake, Source
+from producers.files.other_cores import Job, shared_out
+from producers.files.summary import Summary
 from rating.events import Event
 
 MOST_MEMBERS = 10_000
@@ -16,7 +19,7 @@ MOST_BYTES = 8 << 30
 MOST_RATIO = 500
 """Of unpacked to packed size, for an archive that unpacks to more than `_SMALL`."""
 MOST_WORKBOOK_TEXT = 128 << 20
-"""Of each part of a workbook but its sheets. openpyxl holds those parts in memory."""
+"""Of each part of a workbook but its sheets. calamine holds those parts in memory."""
 
 _SMALL = 32 << 20
 _ENCRYPTED, _NAME_IN_UTF8 = 0x1, 0x800
@@ -64,12 +67,37 @@ def _read_members(
     members = [member for member in archive.infolist() if not member.is_dir() and not _is_litter(member.filename)]
     if not members:
         raise source.refusal("the archive is empty")
-    for member in members:
-        inner = structs.replace(source, name=f"{source.name}/{_name(member)}", open=partial(archive.open, member))
-        with inner.open() as stream:
-            if stream.read(4) == b"PK\x03\x04":
-                raise inner.refusal("an archive or a workbook inside an archive is not read; unpack the outer one")
-        yield from read_member(inner)
+    jobs = [_job(source, archive, member, read_member) for member in members]
+    with shared_out(jobs) as reads:
+        for read in reads:
+            yield from read(source.summary)
+
+
+def _job(
+    source: Source, archive: zipfile.ZipFile, member: zipfile.ZipInfo, read: Callable[[Source], Iterator[Event]]
+) -> Job:
+    inner = structs.replace(
+        source, name=f"{source.name}/{_name(member)}", open=partial(archive.open, member), path=None
+    )
+    apart = structs.replace(inner, open=partial(_open_apart, source.path, member)) if source.path else None
+    elsewhere = partial(_read_member, apart, read) if apart else None
+    return Job(inner.name, member.file_size, partial(_read_member, inner, read), elsewhere)
+
+
+def _read_member(member: Source, read: Callable[[Source], Iterator[Event]], summary: Summary) -> Iterator[Event]:
+    with member.open() as stream:
+        if stream.read(4) == b"PK\x03\x04":
+            raise member.refusal("an archive or a workbook inside an archive is not read; unpack the outer one")
+    yield from read(structs.replace(member, summary=(own := Summary(file=member.name))))
+    summary.add(own)
+
+
+def _open_apart(path: Path, member: zipfile.ZipInfo) -> IO[bytes]:
+    """In a process of its own, which keeps the archive open until it ends."""
+    return _kept_open(path).open(member)
+
+
+_kept_open = cache(zipfile.ZipFile)
 
 
 def _is_litter(name: str) -> bool:

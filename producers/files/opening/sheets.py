@@ -2,8 +2,8 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, islice, starmap
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice, repeat, starmap
 from typing import NamedTuple
 
 from producers.files.cell_values.cells import tidy
@@ -82,16 +82,34 @@ def _delimiter(head: list[str]) -> str:
 
 
 def _csv_rows(source: Source, encoding: str, delimiter: str) -> Iterator[RawRow]:
-    after_quote = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
-    unpadded = (
-        [after_quote.sub('"', line) for line in block] if '" ' in "".join(block) else block
-        for block in blocks_of_lines(source, encoding)
-    )
-    reader = csv.reader(chain.from_iterable(unpadded), delimiter=delimiter, skipinitialspace=True, strict=True)
+    return chain.from_iterable(_csv_blocks(source, blocks_of_lines(source, encoding), delimiter))
+
+
+def _csv_blocks(source: Source, blocks: Iterator[list[str]], delimiter: str) -> Iterator[Iterable[RawRow]]:
+    """Lines are simply split, which is quicker, up to the first block that the csv module would read otherwise."""
     first_line = 1
+    for block in blocks:
+        text = "".join(block)
+        if not _is_plain(text, delimiter):
+            yield _quoted_rows(source, chain([block], blocks), delimiter, first_line)
+            return
+        yield enumerate(map(str.split, text.split("\n")[: len(block)], repeat(delimiter)), first_line)
+        first_line += len(block)
+
+
+def _is_plain(text: str, delimiter: str) -> bool:
+    is_padded = " " in text and (f"{delimiter} " in text or "\n " in f"\n{text}")
+    return not ('"' in text or is_padded or len(text) > csv.field_size_limit())
+
+
+def _quoted_rows(source: Source, blocks: Iterable[list[str]], delimiter: str, start: int) -> Iterator[RawRow]:
+    after_quote = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    unpadded = ([after_quote.sub('"', line) for line in each] if '" ' in "".join(each) else each for each in blocks)
+    reader = csv.reader(chain.from_iterable(unpadded), delimiter=delimiter, skipinitialspace=True, strict=True)
+    first_line = start
     try:
         for raw in reader:
             yield first_line, raw
-            first_line = reader.line_num + 1
+            first_line = start + reader.line_num
     except csv.Error:
         raise source.refusal("a quotation mark is not closed, or a cell is too long", f"line {first_line}") from None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from typing import IO, Any
 
 from msgspec import Struct
@@ -38,6 +39,8 @@ class Source(Struct, frozen=True, kw_only=True):
     options: ReadOptions
     check: Check
     summary: Summary
+    path: Path | None = None
+    """Where another process finds it, if it is a file."""
 
     def refusal(self, why: str | Refused, place: str | None = None) -> Refused:
         where = f"{self.name}, {place}" if place else self.name

@@ -72,19 +72,26 @@ def _may_be_another_code_page(source: Source) -> bool:
 
 
 def _first_bad_line(source: Source, encoding: str) -> int | None:
-    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    decoder, good_chunks = codecs.getincrementaldecoder(encoding)(), 0
     with source.open() as stream:
         while True:
             chunk = stream.read(_CHUNK)
             try:
                 text = decoder.decode(chunk, final=not chunk)
             except UnicodeError as error:
-                return line + chunk.count(b"\n", 0, getattr(error, "start", 0))
+                return _line_after(source, encoding, good_chunks) + chunk.count(b"\n", 0, getattr(error, "start", 0))
             if "\0" in text:
-                return line + text.count("\n", 0, text.index("\0"))
+                return _line_after(source, encoding, good_chunks) + text.count("\n", 0, text.index("\0"))
             if not chunk:
                 return None
-            line += text.count("\n")
+            good_chunks += 1
+
+
+def _line_after(source: Source, encoding: str, chunks: int) -> int:
+    """Counted only once it is wanted, since counting takes longer than decoding."""
+    decoder = codecs.getincrementaldecoder(encoding)()
+    with source.open() as stream:
+        return 1 + sum(decoder.decode(stream.read(_CHUNK)).count("\n") for _ in range(chunks))
 
 
 def open_text(source: Source, encoding: str) -> IO[str]:

@@ -1,78 +1,105 @@
 """The sheets of an Excel workbook, with every cell turned into the text that a CSV file would hold."""
 
-import warnings
+import zipfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from datetime import datetime, timedelta
+from contextlib import ExitStack, contextmanager
+from datetime import date, datetime, timedelta
 from functools import partial
-from itertools import islice
 from typing import Any
 
-import openpyxl
+from python_calamine import (
+    CalamineSheet,
+    CalamineWorkbook,
+    PasswordError,
+    SheetMetadata,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from producers.files.cell_values.cells import tidy
-from producers.files.opening.sheets import Row, Sheet
+from producers.files.opening.sheets import RawRow, Sheet
 from producers.files.opening.source import Source
+from producers.files.opening.workbook_parts import Survey, sheet_parts, survey
 from producers.files.tables import read_sheets
 from rating.events import Event
 
+_LARGEST_AREA = 30_000_000
+"""calamine holds every cell between a sheet's corners, empty or not, at 32 bytes each. No .xls sheet has as many."""
+
+_Numbered = list[tuple[int, SheetMetadata]]
+
 
 def read_workbook(source: Source) -> Iterator[Event]:
-    with source.open() as stream:
-        with _guarded(source):
-            workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-        with closing(workbook):
-            yield from read_sheets(source, _sheets(source, workbook.worksheets))
+    """An .xlsx or an .xls."""
+    with ExitStack() as stack:
+        with _guarded(source), source.open() as stream:
+            workbook = stack.enter_context(CalamineWorkbook.from_filelike(stream))
+            stream.seek(0)
+            is_zipped = stream.read(2) == b"PK"
+        archive = stack.enter_context(zipfile.ZipFile(stack.enter_context(source.open()))) if is_zipped else None
+        yield from read_sheets(source, _sheets(source, workbook, archive))
 
 
 @contextmanager
 def _guarded(source: Source) -> Iterator[None]:
-    """openpyxl warns of styles that do not matter here, and its errors share no base class."""
     try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except Exception as error:
-        raise source.refusal(f"the workbook is damaged ({type(error).__name__}); save it again") from None
+        yield
+    except PasswordError:
+        raise source.refusal("the workbook needs a password; save it as .xlsx or CSV without one") from None
+    except BaseException as error:
+        # A panic in calamine is no `Exception`, and its class cannot be imported.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        why = f"the workbook is damaged ({type(error).__name__}); save it again as .xlsx or CSV"
+        raise source.refusal(why) from None
 
 
-def _sheets(source: Source, worksheets: list[Any]) -> Iterator[Sheet]:
-    for number, worksheet in _chosen(source, list(enumerate(worksheets, 1))):
-        # Some programs declare a smaller size than they write, and openpyxl would stop there.
-        worksheet.reset_dimensions()
-        yield Sheet(partial(_rows, source, worksheet), number, tidy(worksheet.title))
+def _sheets(source: Source, workbook: CalamineWorkbook, archive: zipfile.ZipFile | None) -> Iterator[Sheet]:
+    worksheets = [each for each in workbook.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+    with _guarded(source):
+        parts = sheet_parts(archive) if archive else {}
+    for number, sheet in _chosen(source, list(enumerate(worksheets, 1))):
+        found = Survey(0, {})
+        if archive:
+            with _guarded(source), archive.open(parts[sheet.name]) as stream:
+                found = survey(stream)
+        if found.area > _LARGEST_AREA:
+            why = f"its cells spread over more than {_LARGEST_AREA:,} places; save its table as CSV"
+            raise source.refusal(why, f"sheet {number}")
+        with _guarded(source):
+            cells = workbook.get_sheet_by_name(sheet.name)
+        yield Sheet.of(partial(_rows, source, cells, found.errors), number, tidy(sheet.name))
 
 
-def _chosen(source: Source, numbered: list[tuple[int, Any]]) -> list[tuple[int, Any]]:
+def _chosen(source: Source, numbered: _Numbered) -> _Numbered:
     if wanted := tidy(source.options.sheet or ""):
-        named = [(number, sheet) for number, sheet in numbered if tidy(sheet.title) == wanted]
+        named = [(number, sheet) for number, sheet in numbered if tidy(sheet.name) == wanted]
         if chosen := named or [(number, sheet) for number, sheet in numbered if str(number) == wanted]:
             return chosen
         raise source.refusal(f"--sheet is neither a sheet's name nor a number from 1 to {len(numbered)}")
     for number, sheet in numbered:
-        if sheet.sheet_state != "visible":
+        if sheet.visible != SheetVisibleEnum.Visible:
             source.summary.note(f"Sheet {number} is hidden and was not read; --sheet {number} reads it.")
-    return [(number, sheet) for number, sheet in numbered if sheet.sheet_state == "visible"]
+    return [(number, sheet) for number, sheet in numbered if sheet.visible == SheetVisibleEnum.Visible]
 
 
-def _rows(source: Source, worksheet: Any) -> Iterator[Row]:
-    numbered = enumerate(worksheet.iter_rows(values_only=True), 1)
-    while True:
-        with _guarded(source):
-            batch = list(islice(numbered, 100))
-        if not batch:
-            return
-        for number, values in batch:
-            raw = [_text(value, "," if source.options.decimal == "comma" else ".") for value in values]
-            if any(cells := [tidy(cell) for cell in raw]):
-                yield Row(number, cells, raw)
+def _rows(source: Source, sheet: CalamineSheet, errors: dict[int, dict[int, str]]) -> Iterator[RawRow]:
+    """calamine gives the empty rows above the first cell, but not the empty columns before it."""
+    margin = [""] * (sheet.start[1] if sheet.start else 0)
+    mark = "," if source.options.decimal == "comma" else "."
+    for number, values in enumerate(sheet.iter_rows(), 1):
+        raw = margin + [value if type(value) is str else _text(value, mark) for value in values]
+        for column, error in errors.get(number, {}).items():
+            raw[column : column + 1] = [error]
+        yield number, raw
 
 
-def _text(value: object, decimal_mark: str) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, int | float) and not isinstance(value, bool):
+def _text(value: Any, decimal_mark: str) -> str:
+    if type(value) in (float, int):
         # Excel keeps 15 digits. A longer number has lost the rest, and is written so that it shows.
         return f"{value:.15g}".upper().replace(".", decimal_mark)
+    if type(value) is date:
+        value = datetime.combine(value, datetime.min.time())
     if isinstance(value, datetime) and value.year < 1905:  # 24:00, which is day 1 to Excel
         value = timedelta(days=1, hours=value.hour, minutes=value.minute, seconds=value.second)
     if isinstance(value, timedelta):

@@ -15,6 +15,7 @@ from producers.files.grid_messages.occto import Provisional
 from producers.files.grid_messages.occto_monthly import Monthly
 from producers.files.meter_tables.known_rows import KnownRows
 from producers.files.meter_tables.long import LongTable
+from producers.files.opening import sheets, text
 from rating.errors import Refused
 from tests.unit.producers.samples import (
     DAYS,
@@ -48,6 +49,7 @@ def generally(path, options):
     with (
         patch.object(plain_items, "START", re.compile("(?!)")),
         patch.object(KnownRows, "learn"),
+        patch.object(sheets, "_is_plain", return_value=False),
         patch.object(sorter, "_by_slot", return_value=None),
     ):
         return outcome(path, options)
@@ -57,6 +59,7 @@ def agree(path, skip, small):
     options = {"skip_bad_values": skip, "round_wh": skip, "unit": "kwh"}
     with ExitStack() as stack:
         stack.enter_context(patch.object(edi, "_CHUNK", 1500 if small else edi._CHUNK))
+        stack.enter_context(patch.object(text, "_CHUNK", 1500 if small else text._CHUNK))
         expected = generally(path, options)
         stack.enter_context(patch.object(sorter, "_MOST_GATHERED", 37 if small else sorter._MOST_GATHERED))
         assert outcome(path, options) == expected

@@ -1,0 +1,62 @@
+"""What calamine does not tell of an .xlsx sheet, taken from its XML first: its true size, and its cells in error."""
+
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+from defusedxml import ElementTree  # type: ignore[import-untyped]
+
+_CHUNK = 1 << 20
+_OVERLAP = 4096
+_ADDRESS = rb"\sr=[\"']([A-Za-z]+)([0-9]+)[\"']"
+_FILLED = re.compile(_ADDRESS + rb"[^>]*+(?<!/)>(?!</)")
+_IN_ERROR = re.compile(
+    rb"<(?:\w+:)?c(?=\s)(?=[^>]*\st=[\"']e[\"'])[^>]*?" + _ADDRESS + rb"[^>]*+(?<!/)>"
+    rb"(?:\s*<(?:\w+:)?f\b[^>]*>(?:[^<]*</[^>]*>)?)?\s*<(?:\w+:)?v>(#[A-Z/0_]+[!?]?)"
+)
+
+
+class Survey(NamedTuple):
+    """`area` is in cells from A1 on. `errors` has such as `#REF!`, by row number and then by column index."""
+
+    area: int
+    errors: dict[int, dict[int, str]]
+
+
+def sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """The member that holds each sheet, by the sheet's name."""
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): posixpath.join("/xl", link.get("Target", "")) for link in links}
+    return {
+        sheet.get("name", ""): posixpath.normpath(targets[value]).lstrip("/")
+        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        for key, value in sheet.items()
+        if key.endswith("}id")
+    }
+
+
+def survey(stream: IO[bytes]) -> Survey:
+    rows = columns = 0
+    errors: dict[int, dict[int, str]] = {}
+    for chunk in _overlapping(stream):
+        if cells := _FILLED.findall(chunk):
+            letters, numbers = map(set, zip(*cells, strict=True))
+            rows, columns = max(rows, *map(int, numbers)), max(columns, *map(_column, letters))
+        if b'"e"' in chunk or b"'e'" in chunk:
+            for column, row, error in _IN_ERROR.findall(chunk):
+                errors.setdefault(int(row), {})[_column(column) - 1] = error.decode()
+    return Survey(rows * columns, errors)
+
+
+def _overlapping(stream: IO[bytes]) -> Iterator[bytes]:
+    """So that each cell is whole in one of them."""
+    chunk = b""
+    while more := stream.read(_CHUNK):
+        yield (chunk := chunk[-_OVERLAP:] + more)
+
+
+def _column(letters: bytes) -> int:
+    """Counted from 1."""
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters.upper()[:9])))
