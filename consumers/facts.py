@@ -7,7 +7,17 @@ from msgspec import Struct
 from consumers import prices
 from rating.contracts.standing_version import latest, same_content, supersedes
 from rating.corrections.first_day_reached import first_day_reached
-from rating.events import Contract, ContractFact, Fact, MeterRead, Outage, PriceFact, SupplyChange, UsageAgreed
+from rating.events import (
+    Contract,
+    ContractFact,
+    Fact,
+    MeterRead,
+    Outage,
+    PriceFact,
+    SpotPrices,
+    SupplyChange,
+    UsageAgreed,
+)
 from rating.results import Cause
 from store import charges, facts, holds
 from store.database import Db, Lock, lock
@@ -63,15 +73,23 @@ async def record(db: Db, routes: Routes) -> list[Mark]:
         for key, fact in winners.items()
         if key not in stored or supersedes(fact, stored[key].fact)
     ]
-    replaced = [old for old, _ in changes if old]
-    await facts.replace(db, replaced, [new for _, new in changes])
+    altered = [(old, new) for old, new in changes if not (old and _is_sent_again(old.fact, new.fact))]
+    replaced = [old for old, _ in altered if old]
+    await facts.replace(db, replaced, [new for _, new in altered])
+    await facts.restamp(db, [new.fact for old, new in changes if old and _is_sent_again(old.fact, new.fact)])
     standing = {key: filed.fact for key, filed in stored.items()} | {(n.type, n.identity): n for _, (_, n) in changes}
-    losers = [Filed(_home(f, routes.homes), f) for f in routes.versions if f != standing[f.type, f.identity]]
+    others = (fact for fact in routes.versions if fact != standing[fact.type, fact.identity])
+    losers = [Filed(_home(f, routes.homes), f) for f in others if not _is_sent_again(f, standing[f.type, f.identity])]
     await facts.keep_superseded(db, replaced + losers)
     await _follow_contracts(db, changes, routes.homes)
     news = [(old, new) for old, new in changes if not (old and _means_the_same(old.fact, new.fact))]
     await prices.sweep(db, [(old and old.fact, new.fact) for old, new in news if isinstance(new.fact, PriceFact)])
     return [mark for old, new in news for mark in _marks(old, new)]
+
+
+def _is_sent_again(old: Fact, new: Fact) -> bool:
+    """The exchange's file brings its whole year every day under a new stamp, and that is no history to keep."""
+    return isinstance(new, SpotPrices) and same_content(old, new)
 
 
 def _means_the_same(old: Fact, new: Fact) -> bool:

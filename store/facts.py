@@ -49,6 +49,12 @@ async def replace(db: Db, old: Sequence[Filed], new: Sequence[Filed]) -> None:
         await db.execute(SQL["insert"], *columns(rows))
 
 
+async def restamp(db: Db, prices: Sequence[Fact]) -> None:
+    """Store prices that differ only in `issued_at`. Those who hold them in memory need not read them again."""
+    if prices:
+        await db.execute(SQL["restamp"], *columns(_row(NOWHERE, fact) for fact in prices))
+
+
 async def keep_superseded(db: Db, versions: Sequence[Filed]) -> None:
     if versions:
         await db.execute(SQL["keep_superseded"], *columns(_row(*version) for version in versions))

@@ -5,7 +5,7 @@ from typing import Literal
 from producers.files.fact_tables.fact_columns import COLUMNS, EXAMPLE_POINT
 from rating.timeline import time_label
 
-Table = Literal["contracts", "payments", "outages", "readings"]
+Table = Literal["contracts", "payments", "outages", "readings", "price-lists"]
 
 PRICES = """\
 # The figures are made up. Add a [[price_list]] for each plan, and for each date from which its prices change.
@@ -52,7 +52,7 @@ def table_rows(table: Table, japanese: bool) -> list[list[str]]:
     """The headings, and then the examples."""
     if table == "readings":
         return _readings(japanese)
-    columns = COLUMNS[table.removesuffix("s")]
+    columns = [column for column in COLUMNS[table.removesuffix("s").replace("-", "_")] if column.in_template]
     if japanese:
         in_japanese = [{word: name for name, word in reversed(list(column.words.items()))} for column in columns]
         examples = [

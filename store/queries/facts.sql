@@ -10,6 +10,11 @@ WHERE (f.supply_point, f.type, f.identity) = (old.supply_point, old.type, old.id
 INSERT INTO facts (supply_point, type, identity, body, contract_id, withdrawn)
 SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::json[], $5::text[], $6::boolean[]);
 
+-- name: restamp
+UPDATE facts f SET body = new.body
+FROM unnest($1::text[], $2::text[], $3::text[], $4::json[]) AS new (supply_point, type, identity, body)
+WHERE (f.supply_point, f.type, f.identity) = (new.supply_point, new.type, new.identity);
+
 -- name: keep_superseded
 INSERT INTO superseded_facts (supply_point, type, identity, digest, body)
 SELECT supply_point, type, identity, sha256(convert_to(body, 'UTF8')), body::json

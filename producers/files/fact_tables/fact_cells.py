@@ -1,4 +1,4 @@
-"""From the cells of a row of contracts, payments or outages to the fields of its event."""
+"""From the cells of a row to the fields of its event."""
 
 import re
 from datetime import datetime, time, timedelta, timezone
@@ -16,6 +16,9 @@ from rating.timeline import month_of
 _YES = {"true", "yes", "y", "1", "はい", "あり", "有", "有り", "○", "〇", "◯", "要"}
 _NO = {"false", "no", "n", "0", "いいえ", "なし", "無", "無し", "×", "不要"}
 _ORNAMENT = re.compile(r"(?i)^[¥\\] ?|^毎月| ?(円|日|%|a|kva|kwh?|yen)$")
+_HOURS = re.compile(" ?[-~] ?".join([r"(\d\d?)(?:[:時](\d\d)?分?)?"] * 2), re.ASCII)
+_NUMBERED = {"bands": ("name", "yen"), "extras": ("code", "name", "per")}
+"""Lists with columns for each item, and what an item must have."""
 _EXCEL_NUMBER = re.compile(r"\d([.,]\d+)?E\+\d\d")
 
 
@@ -32,13 +35,22 @@ class FactCells:
         record: dict[str, Any] = {"type": layout.type}
         for index, column in layout.columns.items():
             try:
-                if not is_missing(row.at(index)):
+                # `none` is a price list's word for no fuel adjustment.
+                if not is_missing(row.at(index)) or row.at(index).lower() in column.words.values():
                     _put(record, column.field, self._value(column, row.at(index), row.raw[index]))
             except Mistake as error:
                 raise self._source.refusal(error, f"{where}, column {column_name(index)} ({column.english})") from None
+        for name in record.keys() & _NUMBERED:
+            record[name] = self._in_order(name, record[name], where)
         if "issued_at" not in record:
             record["issued_at"] = self._source.stamp().isoformat()
         return record
+
+    def _in_order(self, name: str, parts: dict[int, dict[str, object]], where: str) -> list[dict[str, object]]:
+        for at, part in parts.items():
+            if absent := [field for field in _NUMBERED[name] if field not in part]:
+                raise self._source.refusal(f"{name}_{at}_{absent[0]} is missing", where)
+        return [parts[at] for at in sorted(parts)]
 
     def _value(self, column: Column, cell: str, raw: str) -> object:
         match column.kind:
@@ -60,10 +72,14 @@ class FactCells:
                 return [f"{self._number(part):f}" for part in re.split(r"[;、\s]+", cell)]
             case "whole":
                 return self._whole(cell)
+            case "hours":
+                return _hours(cell)
+            case "days":
+                return [_day_of_year(part) for part in re.split(r"[;、,\s]+", cell)]
             case "flag":
                 return _word(cell, dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False), "yes or no (はい, いいえ)")
             case "word":
-                words = {word: word for word in column.words.values()} | dict(column.words)
+                words = {word.lower(): word for word in column.words.values()} | dict(column.words)
                 return _word(cell, words, "one of " + ", ".join(words))
 
     def _number(self, cell: str) -> Decimal:
@@ -106,6 +122,18 @@ def _text(raw: str) -> str:
     return text
 
 
+def _hours(cell: str) -> list[str]:
+    if not (found := _HOURS.fullmatch(cell)):
+        raise Mistake(f"{shown(cell)} is not a range of hours like 08:00-22:00")
+    return [f"{int(found[at]):02}:{found[at + 1] or '00'}" for at in (1, 3)]
+
+
+def _day_of_year(cell: str) -> str:
+    if not (found := re.fullmatch(r"(\d\d?)[-/月](\d\d?)日?", cell, re.ASCII)):
+        raise Mistake(f"{shown(cell)} is not a month and day like 12-30")
+    return f"{int(found[1]):02}-{int(found[2]):02}"
+
+
 def _word(cell: str, words: dict[str, Any], expected: str) -> object:
     if cell.lower() not in words:
         raise Mistake(f"{shown(cell)} is not {expected}")
@@ -116,6 +144,9 @@ def _put(record: dict[str, Any], field: str, value: object) -> None:
     name, _, part = field.partition(".")
     if name == "standby":
         record.setdefault(name, []).append({"kind": part, "kw": value})
+    elif name in _NUMBERED:
+        at, _, part = part.partition(".")
+        record.setdefault(name, {}).setdefault(int(at), {})[part] = value
     elif part:
         record.setdefault(name, {})[part] = value
     elif record.setdefault(name, value) != value:

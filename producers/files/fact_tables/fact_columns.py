@@ -1,15 +1,20 @@
-"""The columns of tables of contracts, payments and outages: their headings, and what their cells may say."""
+"""The columns of tables with an event in each row: their headings, and what their cells may say."""
 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 from producers.files.opening.sheets import Row
 
-Kind = Literal["text", "point", "date", "month", "instant", "number", "whole", "flag", "word", "numbers", "months"]
+Kind = Literal[
+    "text", "point", "date", "month", "instant", "number", "whole", "flag", "word", "numbers", "months", "hours", "days"
+]
 
 
 class Column(NamedTuple):
-    """`field` is the event's, with a dot inside a part. The first of `japanese` is the template's heading."""
+    """`field` is the event's, with a dot inside a part, as in `basic.yen` or `bands.1.yen`.
+
+    The first of `japanese` is the template's heading.
+    """
 
     field: str
     kind: Kind
@@ -18,6 +23,7 @@ class Column(NamedTuple):
     required: bool = False
     words: Mapping[str, str] = {}
     also: tuple[str, ...] = ()
+    in_template: bool = True
 
     @property
     def english(self) -> str:
@@ -41,6 +47,55 @@ _PAYMENT_METHODS = {"振込": "transfer", "振り込み": "transfer", "銀行振
 _WIRINGS = {"単相2線式100v": "1p2w100", "単相2線式200v": "1p2w200", "単相3線式": "1p3w", "三相3線式": "3p3w"}
 _DELAYED_BY = {"需要家": "customer", "お客さま": "customer", "小売": "retailer", "当社": "retailer", "その他": "other"}
 _OUTAGE_KINDS = {"停電": "interruption", "中止": "interruption", "制限": "restriction", "使用制限": "restriction"}
+_BASIC_UNITS = {"契約": "contract", "10アンペア": "10A", "キロボルトアンペア": "kVA", "キロワット": "kW"}
+_EXTRA_UNITS = {"契約": "contract", "キロワット": "kW", "キロワット時": "kWh", "30分": "half_hour"}
+_FUEL = {"公表単価": "published", "算定式": "formula", "不適用": "none", "なし": "none"}
+_SEASONS = {"夏季": "summer", "その他季": "other", "その他": "other"}
+_EXAMPLE_BANDS = [
+    ("peak", "20.00", "summer", "13:00-16:00", "working"),
+    ("day", "17.00", "", "08:00-22:00", "working"),
+    ("night", "15.00", "", "", ""),
+    ("",) * 5,
+]
+_MOST_BANDS, _MOST_EXTRAS = 12, 8
+
+
+def _band(number: int) -> list[Column]:
+    name, yen, season, hours, days = _EXAMPLE_BANDS[min(number, len(_EXAMPLE_BANDS)) - 1]
+    parts = [
+        Column("name", "text", ("名称",), name),
+        Column("yen", "number", ("単価",), yen),
+        Column("season", "word", ("季節",), season, words=_SEASONS),
+        Column("hours", "hours", ("時間",), hours),
+        Column("days", "word", ("曜日",), days, words={"平日": "working"}),
+    ]
+    return _numbered("band", "区分", number, parts, in_template=number <= len(_EXAMPLE_BANDS))
+
+
+def _extra(number: int) -> list[Column]:
+    parts = [
+        Column("code", "text", ("コード",)),
+        Column("name", "text", ("名称",)),
+        Column("per", "word", ("単位",), words=_EXTRA_UNITS),
+        Column("yen", "number", ("単価",)),
+        Column("figure", "text", ("指標",)),
+        Column("clause", "text", ("条項",)),
+        Column("power_factor", "flag", ("力率割引",)),
+    ]
+    return _numbered("extra", "追加項目", number, parts, in_template=number == 1)
+
+
+def _numbered(name: str, japanese: str, number: int, parts: list[Column], in_template: bool) -> list[Column]:
+    return [
+        part._replace(
+            field=f"{name}s.{number}.{part.field}",
+            japanese=(f"{japanese}{number}{part.japanese[0]}",),
+            also=(f"{name}{number}{part.field}",),
+            in_template=in_template,
+        )
+        for part in parts
+    ]
+
 
 COLUMNS: dict[str, tuple[Column, ...]] = {
     "contract": (
@@ -89,6 +144,24 @@ COLUMNS: dict[str, tuple[Column, ...]] = {
         Column("max_demand_kw", "number", ("最大需要電力",)),
         Column("baseline_kwh", "number", ("基準電力量",)),
         Column("used_kwh", "number", ("使用電力量",)),
+        *_EVERY_TABLE,
+    ),
+    "price_list": (
+        Column("plan", "text", ("料金プラン", "プラン", "料金メニュー"), "plan-C-0002", required=True),
+        Column("effective", "date", ("適用開始日", "適用日", "実施日"), "2026-01-01", required=True),
+        Column("terms", "text", ("約款",), "kddi-high-voltage", required=True),
+        Column("fuel", "word", ("燃料費調整",), "published", words=_FUEL),
+        Column("basic.per", "word", ("基本料金単位",), "kW", words=_BASIC_UNITS),
+        Column("basic.yen", "number", ("基本料金単価", "基本料金"), "1800.00", required=True),
+        *(column for number in range(1, _MOST_BANDS + 1) for column in _band(number)),
+        Column("tax_included", "flag", ("税込", "税込み")),
+        Column("saturday_off", "flag", ("土曜休日",)),
+        Column("extra_holidays", "days", ("追加休日",)),
+        Column("standby_line_yen", "number", ("予備線単価",)),
+        Column("standby_source_yen", "number", ("予備電源単価",)),
+        Column("subsidy", "flag", ("国の補助",)),
+        *(column for number in range(1, _MOST_EXTRAS + 1) for column in _extra(number)),
+        Column("note", "text", ("備考",)),
         *_EVERY_TABLE,
     ),
 }

@@ -1,4 +1,4 @@
-"""Tables of contracts, payments and outages, a row an event."""
+"""Tables of contracts, price lists and the like, a row an event."""
 
 import difflib
 import re
@@ -17,6 +17,9 @@ from producers.files.opening.source import Source
 from rating.events import BaseFact, Event
 
 _UNIT = re.compile(r"(?i)[(\[]?(円|yen|jpy|kwh?|kva|a|%|日|yyyy\S*|-)[)\]]?")
+_OF_A_PRICE = re.compile(
+    r"(?i)単価|料金|円|割引|区分\d|追加項目|yen|price|band|tier|extra|basic|discount|fuel|minimum|flat|on.the.day"
+)
 
 
 def _key(heading: str) -> str:
@@ -54,7 +57,7 @@ def _has_slots(row: Row, layout: Layout) -> bool:
 
 
 def read_facts(source: Source, sheet: Sheet, layout: Layout) -> Iterator[Event]:
-    source.summary.found(f"table of {layout.type}s")
+    source.summary.found(f"table of {_plural(layout)}")
     _check_header(source, sheet, layout)
     reader = FactCells(source, sheet)
     with closing(_Repeats(source)) as repeats:
@@ -66,10 +69,14 @@ def read_facts(source: Source, sheet: Sheet, layout: Layout) -> Iterator[Event]:
                     yield event
 
 
+def _plural(layout: Layout) -> str:
+    return layout.type.replace("_", " ") + "s"
+
+
 def _check_header(source: Source, sheet: Sheet, layout: Layout) -> None:
     where, fields = place(sheet.number, layout.header.number), [column.field for column in layout.columns.values()]
     for column in _lacking(layout):
-        why = f"a table of {layout.type}s needs a column headed {column.english} or {column.japanese[0]}"
+        why = f"a table of {_plural(layout)} needs a column headed {column.english} or {column.japanese[0]}"
         raise source.refusal(why, where)
     for field in fields:
         if fields.count(field) > 1 and field != "size":
@@ -81,6 +88,9 @@ def _check_header(source: Source, sheet: Sheet, layout: Layout) -> None:
         for close in difflib.get_close_matches(_key(layout.header.cells[index]), absent, 1, 0.85):
             names = f"{absent[close].english} or {absent[close].japanese[0]}"
             raise source.refusal(f"column {column_name(index)} is headed nearly, but not quite, {names}", where)
+        if layout.type == "price_list" and _OF_A_PRICE.search(layout.header.cells[index]):
+            why = f"column {column_name(index)} seems to be part of the prices, but its heading is not known"
+            raise source.refusal(f"{why}; see `kenshin template price-lists`, or write the list in TOML", where)
     if unknown:
         source.summary.note(f"Columns with other headings were not read: {', '.join(map(column_name, unknown))}.")
 
