@@ -8,7 +8,8 @@ from rating.results import Revision, name_of
 from schemas import limits
 from schemas.codec import encode
 
-_WEIGHED_AGAINST_EACH_OTHER = ("contract", "outage", "usage_agreed")
+_COSTLY = ("contract", "outage", "usage_agreed", "invoice")
+"""An invoice has many items, and the others are weighed against each other."""
 
 
 class TooManyEvents(Exception):
@@ -24,9 +25,7 @@ def require_ratable(facts: Sequence[SiteFact]) -> None:
     if len(facts) <= limits.SITE_FACTS_OF_A_TYPE:
         return
     counts = Counter(fact.type for fact in facts)
-    if len(facts) > limits.SITE_FACTS or any(
-        counts[kind] > limits.SITE_FACTS_OF_A_TYPE for kind in _WEIGHED_AGAINST_EACH_OTHER
-    ):
+    if len(facts) > limits.SITE_FACTS or any(counts[kind] > limits.SITE_FACTS_OF_A_TYPE for kind in _COSTLY):
         found = ", ".join(f"{count:,} of type {kind}" for kind, count in counts.most_common(2))
         raise TooManyEvents(f"too many events name this supply point: {found}")
 

@@ -111,4 +111,5 @@ def _marks(old: Filed | None, new: Filed) -> list[Mark]:
         return []
     fact = new.fact
     since = first_day_reached(old.fact if old else None, fact)
-    return [Mark(point, since, [(since, Cause(fact.type, fact.identity, fact.issued_at))]) for point in points]
+    causes = [(since, Cause(fact.type, fact.identity, fact.issued_at))]
+    return [Mark(point, since, causes, new_payments_only=old is None and fact.type == "payment") for point in points]

@@ -9,11 +9,12 @@ import structlog
 
 from consumers import metrics
 from consumers.culprits import may_be_the_data, unprocessable
+from consumers.paying import settle_payments
 from consumers.prices import Prices
 from consumers.settling import Settlement, Settler
 from rating.alerts.tripwires import AlertPolicy
 from schemas.topics import Output
-from store import alerts, charges, holds, marks, meters, outbox, periods, positions, sweeps
+from store import accounts, alerts, charges, holds, marks, meters, outbox, periods, positions, sweeps
 from store.database import Db
 from store.marks import Mark
 from store.plans import Plans
@@ -82,7 +83,11 @@ class Rater:
         return len(taken)
 
     async def _settle_together(self, settler: Settler, taken: list[Mark]) -> list[Settlement]:
-        await save(self._db, settled := await settler.settle(self._db, taken, BATCH_SECONDS))
+        settled = await settle_payments(self._db, settler.book, taken)
+        paid = {settlement.meter.supply_point for settlement in settled}
+        if others := [mark for mark in taken if mark.supply_point not in paid]:
+            settled += await settler.settle(self._db, others, BATCH_SECONDS)
+        await save(self._db, settled)
         return settled
 
     async def _settle_singly(self, settler: Settler, taken: list[Mark]) -> list[Settlement]:
@@ -110,6 +115,7 @@ async def save(db: Db, settled: Sequence[Settlement]) -> None:
     await holds.save(db, [hold for s in settled for hold in s.holds])
     await periods.save(db, [(s.meter.supply_point, period) for s in settled for period in s.periods])
     await periods.delete(db, [(s.meter.supply_point, period) for s in settled for period in s.dropped_periods])
+    await accounts.save(db, {(s.meter.supply_point, own): items for s in settled for own, items in s.accounts.items()})
     rearmed = [s for s in settled if (s.watch, s.tally) != (s.meter.watch, s.meter.tally)]
     await meters.arm(db, {s.meter.supply_point: (s.watch, s.tally) for s in rearmed})
     candidates = [alert for s in settled for alert in s.alerts]

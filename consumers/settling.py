@@ -13,6 +13,7 @@ from msgspec import Struct, structs
 from consumers.bounds import publishable, require_ratable
 from consumers.conflicts import with_readers_put_right
 from consumers.site_source import SiteSource
+from rating.accounts.open_items import OpenItems, never_paid, open_items
 from rating.alerts.lookout import Moment
 from rating.alerts.outlook import watch_site
 from rating.alerts.tripwires import AlertPolicy, Watch
@@ -29,7 +30,7 @@ from rating.timeline import Month, add_months, japan_date, midnight_of, slot_dat
 from rating.usage.meter_days import MeterDays, Tally, tally
 from rating.usage.site_history import DaysNotLoaded, Site
 from schemas.codec import encode
-from store import alerts, periods
+from store import accounts, alerts, periods
 from store.charges import Standing
 from store.database import Db
 from store.marks import Mark
@@ -55,6 +56,7 @@ class Case(Struct):
     holds: list[Hold] = []
     periods: list[Period] = []
     alerts: list[Alert] = []
+    accounts: dict[str, OpenItems] = {}
 
     @property
     def has_account(self) -> bool:
@@ -76,6 +78,8 @@ class Settlement(Struct, kw_only=True):
     periods: list[Period] = []
     dropped_periods: list[Period] = []
     alerts: list[tuple[Alert, bytes]] = []
+    accounts: dict[str, OpenItems | None] = {}
+    stored_accounts: dict[str, OpenItems] = {}
     stored_holds: list[Hold] = []
     stored_periods: list[Period] = []
 
@@ -124,10 +128,10 @@ class Settler(Struct, frozen=True):
         compared = [(point, None if point in paying else self._first_compared(case)) for point, case in cases.items()]
         stored_periods = await periods.load(db, compared)
         standing, raised = await self.source.charges_of(db, windows), await alerts.raised(db, wider)
-        held = await self.source.holds_of(db, points)
+        held, open_accounts = await self.source.holds_of(db, points), await accounts.load(db, points)
         for point, case in cases.items():
             case.charges, case.periods = standing[point], stored_periods[point]
-            case.holds, case.alerts = held[point], raised[point]
+            case.holds, case.alerts, case.accounts = held[point], raised[point], open_accounts[point]
         return cases
 
     def _first_compared(self, case: Case) -> Month | None:
@@ -187,6 +191,8 @@ class Settler(Struct, frozen=True):
             periods=[period for period in current if period not in stored],
             dropped_periods=[period for period in stored if (period.contract_id, period.bill_month) not in months],
             alerts=[(alert, encode(alert)) for alert in outlook.alerts],
+            accounts=_changed_accounts(case, rating),
+            stored_accounts=case.accounts,
             stored_holds=case.holds,
             stored_periods=case.periods,
         )
@@ -195,6 +201,19 @@ class Settler(Struct, frozen=True):
 def _waking(watch: Watch, day: date | None) -> Watch:
     is_sooner = day and (watch.wake_at is None or midnight_of(day) < watch.wake_at)
     return structs.replace(watch, wake_at=midnight_of(day)) if day and is_sooner else watch
+
+
+def _changed_accounts(case: Case, rating: Rating) -> dict[str, OpenItems | None]:
+    now: dict[str, OpenItems | None] = dict.fromkeys(case.accounts)
+    for life in rating.ledger.lives:
+        own = life.contract_id
+        if account := rating.accounts.get(own):
+            now[own] = open_items(
+                life, account, [one for one in rating.ledger.facts.invoices if one.contract_id == own]
+            )
+        else:
+            now[own] = never_paid(life, rating.periods, case.accounts.get(own) if case.from_month else None)
+    return {contract_id: items for contract_id, items in now.items() if items != case.accounts.get(contract_id)}
 
 
 def _revisions(case: Case, rating: Rating) -> Iterator[Revision]:

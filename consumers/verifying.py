@@ -9,6 +9,7 @@ from msgspec import DecodeError, Struct, structs
 
 from consumers.prices import Prices
 from consumers.settling import Settlement, Settler
+from rating.accounts.open_items import is_as_good
 from rating.alerts.tripwires import AlertPolicy, Watch
 from rating.corrections.first_day_reached import EVERY_DAY
 from rating.errors import KenshinError, Refused
@@ -25,7 +26,7 @@ STEP = 200
 StoredPeriods = Mapping[tuple[str, str | None], Period]
 """By contract and bill month."""
 
-Subject = Literal["charge", "hold", "period", "rolling_usage", "values", "revisions", "damaged", "topic"]
+Subject = Literal["charge", "hold", "period", "account", "rolling_usage", "values", "revisions", "damaged", "topic"]
 
 BEYOND_RATING = ("values", "revisions", "damaged")
 """What rating starts from, and so cannot mend."""
@@ -128,6 +129,7 @@ async def _rate_again(db: Db, book: PriceBook, points: Sequence[str]) -> list[Di
         found += _wrong_charges(settlement, by_month)
         found += _wrong_holds(settlement)
         found += _wrong_periods(settlement, by_month)
+        found += _wrong_accounts(settlement)
         found += _wrong_window(settlement)
     found += [difference async for difference in _wrong_tallies(db, points)]
     return found + [
@@ -177,6 +179,14 @@ def _settled_part(period: Period | None, is_watched: bool) -> Period | None:
     if period and is_watched:
         period = structs.replace(period, wh=0, peak_wh=0, slots=0, awaited_since=None)
     return period if period and (period.slots or period.state != "running") and not period.awaited_since else None
+
+
+def _wrong_accounts(settlement: Settlement) -> Iterator[Difference]:
+    for contract_id, true in settlement.accounts.items():
+        if not is_as_good(settlement.stored_accounts.get(contract_id), true):
+            yield Difference(
+                settlement.meter.supply_point, "account", f"The open items of {contract_id} are out of date."
+            )
 
 
 def _wrong_window(settlement: Settlement) -> Iterator[Difference]:

@@ -33,6 +33,7 @@ COMMANDS = {
         "close": "Fill the gaps of held periods by agreement.",
         "accept": "Release doubted bills whose usage is real.",
         "reconcile": "Account for every contract in a bill month.",
+        "balances": "Show what each contract owes on a day, and how long it is overdue.",
         "alerts": "List the alerts raised.",
     },
     "Operations": {

@@ -27,6 +27,8 @@ class Mark(NamedTuple):
     urgent: bool = False
     """An alert may be waiting."""
     heard_until: datetime | None = None
+    new_payments_only: bool = False
+    """Nothing has changed but that the payments in `causes` have come."""
 
 
 def encode_causes(causes: Sequence[DatedCause]) -> str:
@@ -39,7 +41,9 @@ def decode_causes(text: str) -> list[DatedCause]:
 
 async def add(db: Db, marks: Iterable[Mark]) -> None:
     """The caller holds these meters' locks."""
-    rows = [(m.supply_point, m.since, encode_causes(m.causes), m.urgent, m.heard_until) for m in marks]
+    rows = [
+        (m.supply_point, m.since, encode_causes(m.causes), m.urgent, m.heard_until, m.new_payments_only) for m in marks
+    ]
     if rows:
         await db.execute(SQL["add"], *columns(rows))
 
@@ -48,7 +52,7 @@ async def take(db: Db, limit: int) -> list[Mark]:
     """Lock the meters of the next marks, passing over busy ones. Nobody else can then change these marks."""
     points = [row[0] for row in await db.fetch(SQL["lock_next"], limit)]
     rows = await db.fetch(SQL["load"], points) if points else []
-    return [Mark(point, since, decode_causes(causes), urgent, heard) for point, since, causes, urgent, heard in rows]
+    return [Mark(point, since, decode_causes(causes), *rest) for point, since, causes, *rest in rows]
 
 
 async def remove(db: Db, supply_points: Sequence[str]) -> None:

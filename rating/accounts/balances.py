@@ -42,6 +42,24 @@ class Balance(Struct, frozen=True, kw_only=True):
     may_end_on: date | None
 
 
+class Selection(NamedTuple):
+    """Which balances to list. `overdue_days` of 1 is every contract in arrears."""
+
+    contract_id: str | None = None
+    supply_point: str | None = None
+    overdue_days: int = 0
+    uninvoiced: bool = False
+
+    def takes(self, balance: Balance) -> bool:
+        days = (balance.on - balance.oldest_due).days if balance.oldest_due else 0
+        return (
+            self.contract_id in (None, balance.contract_id)
+            and self.supply_point in (None, balance.supply_point)
+            and days >= self.overdue_days
+            and (balance.uninvoiced_yen != 0 or not self.uninvoiced)
+        )
+
+
 class Filled(Struct, frozen=True):
     """`debt` is a place in the statement's `debts`."""
 

@@ -41,12 +41,20 @@ def open_items(life: Life, account: Account, invoices: Sequence[Invoice]) -> Ope
     return _left_by(life, account, dates, first_invoiced_month(invoices), None)
 
 
-def never_paid(life: Life, periods: Iterable[Period], before: OpenItems | None) -> OpenItems:
+def never_paid(life: Life, periods: Iterable[Period], before: OpenItems | None) -> OpenItems | None:
     """For a contract with no invoice or payment. What stood `before` covers the periods that are left out."""
     dues = [one.due for one in periods if one.contract_id == life.contract_id and (one.total_yen or 0) > 0]
     if before:
         dues.append(life.start if before.last_dated else before.unpaid_from)
-    return OpenItems(life.contract_id, min(filter(None, dues), default=None))
+    first = min(filter(None, dues), default=None)
+    return first and OpenItems(life.contract_id, first)
+
+
+def is_as_good(stored: OpenItems | None, true: OpenItems | None) -> bool:
+    """`never_paid` can leave too early a day, which only has the contract looked at for nothing."""
+    if stored is None or stored.last_dated or (true and true.last_dated):
+        return stored == true
+    return true is None or (stored.unpaid_from or date.max) <= (true.unpaid_from or date.max)
 
 
 def pay_on(

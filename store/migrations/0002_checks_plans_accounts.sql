@@ -166,3 +166,17 @@ CREATE VIEW period_data AS
     ), false) AS is_empty,
     p.state = 'held' OR p.supply_point IN (SELECT supply_point FROM holds WHERE reason = 'rating_error') AS is_held
     FROM periods p;
+
+-- A contract's open items as last rated (rating/accounts/open_items.py). The sweep after an upgrade fills it.
+CREATE TABLE accounts (
+    supply_point text COLLATE "C" NOT NULL,
+    contract_id text COLLATE "C" NOT NULL,
+    unpaid_from date,
+    last_dated date,
+    forward json,
+    PRIMARY KEY (supply_point, contract_id)
+);
+CREATE INDEX accounts_by_contract ON accounts (contract_id) INCLUDE (supply_point, unpaid_from, last_dated);
+
+-- Nothing has changed but that the payments in `causes` have come.
+ALTER TABLE marks ADD COLUMN new_payments_only boolean NOT NULL DEFAULT false;

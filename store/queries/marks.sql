@@ -1,14 +1,15 @@
 -- name: add
 -- Causes stop piling up at about 16,000 characters, which is some hundred events.
-INSERT INTO marks AS m (supply_point, since, causes, urgent, heard_until)
-SELECT supply_point, min(since), string_agg(causes, ''), bool_or(urgent), max(heard_until)
-FROM unnest($1::text[], $2::date[], $3::text[], $4::boolean[], $5::timestamptz[])
-    AS new (supply_point, since, causes, urgent, heard_until)
+INSERT INTO marks AS m (supply_point, since, causes, urgent, heard_until, new_payments_only)
+SELECT supply_point, min(since), string_agg(causes, ''), bool_or(urgent), max(heard_until), bool_and(new_payments_only)
+FROM unnest($1::text[], $2::date[], $3::text[], $4::boolean[], $5::timestamptz[], $6::boolean[])
+    AS new (supply_point, since, causes, urgent, heard_until, new_payments_only)
 GROUP BY supply_point
 ON CONFLICT (supply_point) DO UPDATE SET
     since = least(m.since, excluded.since),
     urgent = m.urgent OR excluded.urgent,
     heard_until = greatest(m.heard_until, excluded.heard_until),
+    new_payments_only = m.new_payments_only AND excluded.new_payments_only AND octet_length(m.causes) < 16000,
     causes = CASE WHEN octet_length(m.causes) < 16000 THEN m.causes || excluded.causes ELSE m.causes END;
 
 -- name: lock_next
@@ -19,7 +20,7 @@ ORDER BY k.urgent DESC, k.marked_at LIMIT $1
 FOR NO KEY UPDATE OF m SKIP LOCKED;
 
 -- name: load
-SELECT supply_point, since, causes, urgent, heard_until FROM marks WHERE supply_point = ANY($1::text[])
+SELECT supply_point, since, causes, urgent, heard_until, new_payments_only FROM marks WHERE supply_point = ANY($1::text[])
 ORDER BY urgent DESC, marked_at, supply_point;
 
 -- name: remove
