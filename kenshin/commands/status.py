@@ -6,7 +6,7 @@ from time import monotonic
 from typing import Literal, NamedTuple
 
 import typer
-from msgspec import Struct
+from msgspec import DecodeError, Struct
 
 from consumers.kafka import REQUEST_SECONDS
 from kenshin.clients import kafka
@@ -16,10 +16,13 @@ from kenshin.clients.topic_settings import topic_faults
 from kenshin.clients.topic_setup import binding_of, missing_topics
 from kenshin.logs import quieten_libraries
 from kenshin.settings import Settings
+from kenshin.tasks.price_outlook import DAYS_AHEAD, PriceOutlook, price_outlook
 from kenshin.terminal.output import JsonFlag, counted, print_json_lines, print_table
+from kenshin.views.missing_prices import listed
 from rating.errors import KenshinError, Refused
 from rating.timeline import japan_date
 from schemas.framing import confluent_prefix
+from schemas.reference import load_reference
 from schemas.registry import Registry
 from schemas.topics import INPUTS, OUTPUTS
 from store import binding, month_close, overview, positions
@@ -82,6 +85,7 @@ async def check_all(settings: Settings) -> list[Check]:
             lag = [await _check_lag(db, ends, watch=workers > 0)] if ends else []
             backlog = await overview.backlog(db)
             billing = [await _check_doubts(db), await _check_no_data(db, settings.alert_policy.overdue)]
+            billing += await _check_prices(db, settings)
     except KenshinError as error:
         advice = "Check the server and KENSHIN_DATABASE_URL." if isinstance(error, DatabaseUnavailable) else ""
         return [broker, *configs, *registry, Check("database", "failing", str(error), advice)]
@@ -160,6 +164,29 @@ def _behind_a_transaction(finding: str, ends: _Ends) -> Check:
 async def _unread(db: Db, ends: Offsets) -> int:
     recorded = await positions.load(db)
     return sum(max(end - recorded.get(partition, 0), 0) for partition, end in ends.items())
+
+
+async def _check_prices(db: Db, settings: Settings) -> list[Check]:
+    try:
+        outlook = await price_outlook(db, load_reference(settings.terms_path), japan_date(datetime.now(UTC)))
+    except DecodeError as error:
+        return [Check("prices", "failing", f"A stored price cannot be read ({error}).", "Run `kenshin verify`.")]
+    except KenshinError as error:
+        return [Check("prices", "failing", str(error), "Give this command the workers' KENSHIN_TERMS_DIR.")]
+    holding = [one for one in outlook.missing if one.type != "subsidy"]
+    soon = f"the {counted(outlook.periods, 'period')} closing in the next {DAYS_AHEAD} days"
+    finding = f"Missing for {soon}: {listed(holding)}." if holding else f"None is missing for {soon}."
+    advice = "Send them with `kenshin send`, or those bills will be held."
+    return [_judge("prices", bool(holding), "attention", finding, advice), _check_subsidies(outlook)]
+
+
+def _check_subsidies(outlook: PriceOutlook) -> Check:
+    ends = "ran out" if outlook.subsidies_have_run_out else "end"
+    finding = f"The shipped subsidies {ends} with bill month {outlook.last_shipped_subsidy}."
+    if months := sorted(one.month or "" for one in outlook.missing if one.type == "subsidy"):
+        finding += f" Bills of {' and '.join(months)} will get none."
+    advice = "Send a subsidy for each month, of 0 yen if the government gives none."
+    return _judge("subsidies", bool(months), "attention", finding, advice)
 
 
 def _judge(name: str, is_bad: bool, state: Literal["attention", "failing"], finding: str, advice: str) -> Check:

@@ -38,8 +38,10 @@ WHERE contract_id = ANY($1::text[]) AND NOT withdrawn
     AND type IN ('termination', 'payment', 'account_charge', 'acceptance', 'invoice', 'notice');
 
 -- name: prices
-SELECT body FROM unnest($1::text[]) AS wanted (type) JOIN facts USING (type)
-WHERE supply_point = '' AND NOT withdrawn ORDER BY type, identity;
+-- OFFSET 0 keeps the planner from reading every price to find the few of one type.
+SELECT body FROM unnest($1::text[]) AS wanted (type), LATERAL (
+    SELECT identity, body FROM facts WHERE supply_point = '' AND type = wanted.type AND NOT withdrawn OFFSET 0
+) prices ORDER BY type COLLATE "C", identity;
 
 -- name: prices_after
 SELECT body FROM facts WHERE supply_point = '' AND contract_id IS NULL AND serial > $1;

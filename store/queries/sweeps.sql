@@ -58,7 +58,7 @@ WHERE (
     WHERE m.supply_point = w.point AND f.type = 'contract' AND f.body #> '{alerts,yen,0}' IS NOT NULL
         AND (m.bill_month IS NULL OR m.bill_month >= w.first_month AND date '1970-01-01' + m.end_slot / 48 > w.first_day)
     UNION ALL
-    SELECT true FROM holds h WHERE h.supply_point = w.point AND h.reason = 'rating_error'
+    SELECT true FROM (SELECT reason FROM holds WHERE supply_point = w.point OFFSET 0) h WHERE reason = 'rating_error'
     LIMIT 1
 );
 

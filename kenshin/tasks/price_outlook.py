@@ -1,0 +1,57 @@
+"""Which prices to send before they hold bills, for `kenshin status` and the console."""
+
+from collections.abc import Collection, Sequence
+from datetime import date, timedelta
+from typing import get_args
+
+from msgspec import Struct
+
+from rating.advice.missing_prices import Closing, MissingPrice, last_shipped_subsidy, missing_prices
+from rating.events import FuelUnitPrice, PriceFact, PriceList, SpotPrices
+from rating.tariffs.price_book import PriceBook, Reference
+from rating.timeline import Month, month_of
+from store import closing_soon, facts
+from store.database import Db
+
+DAYS_AHEAD = 14
+
+_FEW = [kind for kind in get_args(PriceFact) if kind not in (PriceList, FuelUnitPrice, SpotPrices)]
+
+
+class PriceOutlook(Struct, frozen=True, kw_only=True):
+    """Of the `periods` that close by `last_day`. A missing subsidy holds nothing: those bills get none."""
+
+    last_day: date
+    periods: int
+    missing: list[MissingPrice]
+    last_shipped_subsidy: Month
+    subsidies_have_run_out: bool
+
+
+async def price_outlook(db: Db, reference: Reference, today: date) -> PriceOutlook:
+    last_day = today + timedelta(days=DAYS_AHEAD)
+    closing = await closing_soon.between(db, today, last_day)
+    book = await _book_without_spot(db, reference, closing)
+    missing = missing_prices(book, closing, today)
+    # Of years of spot prices, only the days that were just missed are read.
+    if days := [("spot_prices", f"{day}/{one.area}") for one in missing for day in one.days]:
+        missing = missing_prices(book.with_changes(await _stored(db, days)), closing, today)
+    shipped = last_shipped_subsidy(book)
+    return PriceOutlook(
+        last_day=last_day,
+        periods=sum(one.periods for one in closing),
+        missing=missing,
+        last_shipped_subsidy=shipped,
+        subsidies_have_run_out=shipped < month_of(last_day),
+    )
+
+
+async def _book_without_spot(db: Db, reference: Reference, closing: Sequence[Closing]) -> PriceBook:
+    plans = {plan for one in closing for plan in (one.plan, *(change.plan for change in one.changes)) if plan}
+    unit_prices = {("fuel_unit_price", f"{one.bill_month}/{one.first_plan}") for one in closing}
+    known = [*await facts.prices(db, _FEW), *await facts.price_lists_of(db, plans), *await _stored(db, unit_prices)]
+    return PriceBook(reference, known)
+
+
+async def _stored(db: Db, keys: Collection[tuple[str, str]]) -> list[PriceFact]:
+    return [fact for _, fact in (await facts.find(db, keys)).values() if isinstance(fact, PriceFact)]
