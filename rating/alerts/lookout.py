@@ -82,13 +82,18 @@ class Scope(NamedTuple):
         known = (a for a in self.lookout.known if (a.contract_id, a.bill_month, a.kind, a.unit) == wanted)
         return [alert for alert in known if alert.limit == plain(limit)]
 
-    def alert(self, kind: str, limit: Exact, unit: str, finding: Finding) -> bool:
-        """Returns whether it was raised."""
+    def told(self, kind: str, subject: str) -> bool:
+        wanted = stable_id("alert", self.contract_id, kind, subject)
+        return any(alert.alert_id == wanted for alert in self.lookout.known)
+
+    def alert(self, kind: str, limit: Exact, unit: str, finding: Finding, subject: str | None = None) -> bool:
+        """Returns whether it was raised. One about a `subject`, such as an invoice, comes once whatever its figures."""
         if self.at is None:
             return False
         repeat = str(len(self.raised(kind, limit, unit)))
+        about = (kind, subject) if subject else (self.bill_month, kind, text(limit), unit, repeat)
         alert = Alert(
-            alert_id=stable_id("alert", self.contract_id, self.bill_month, kind, text(limit), unit, repeat),
+            alert_id=stable_id("alert", self.contract_id, *about),
             kind=kind,
             supply_point=self.lookout.site.supply_point,
             contract_id=self.contract_id,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 
-from rating.alerts import demand, limits, supply
+from rating.alerts import account, demand, limits, supply
 from rating.alerts.estimate import Estimator
 from rating.alerts.lookout import Lookout, Moment, Trips
 from rating.alerts.tripwires import Outlook, Watch
@@ -33,6 +33,7 @@ def watch_site(
     supply.check_after_end(lookout, ledger, window, trips)
     supply.check_overdue(lookout, periods if supply.is_loading_history(lookout) else [*periods, *unrated], window)
     demand.check_history(lookout, ledger)
+    account.check_accounts(lookout, ledger, rating.accounts)
     silent_at = supply.check_silence(lookout, ledger)
     return Outlook(tuple(lookout.alerts), _watch(window, trips, silent_at, lookout.wake_at))
 
