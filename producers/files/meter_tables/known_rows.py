@@ -3,6 +3,7 @@
 It decides nothing. It remembers what each was found to mean in a row that was read the general way.
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from producers.files.opening.sheets import RawRow, Row
 from producers.files.sorter import Owner
 
 _MOST_KNOWN = 1 << 15
+_TIMESTAMP = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?[ T]\d\d?:\d\d.*", re.ASCII)
 
 
 class When(NamedTuple):
@@ -33,26 +35,52 @@ class Target(NamedTuple):
     unit: str | None
 
 
-class KnownRows:
-    """A row is known by its cells in the columns `when` and `who`. `widths` are the numbers of cells it may have."""
+def _halves(cell: str) -> tuple[str, str, str]:
+    return cell.partition("T" if "T" in cell[:11] else " ")
 
-    def __init__(self, table: MeterTable, labelling: Labelling, when: Sequence[int], who: Sequence[int], widths: range):
+
+class KnownRows:
+    """A row is known by its cells in the columns `when` (date and time) and `who`. `widths` are the numbers of cells it may have."""
+
+    def __init__(
+        self, table: MeterTable, labelling: Labelling, when: tuple[int, int], who: Sequence[int], widths: range
+    ):
         self._table, self._labelling, self._widths = table, labelling, widths
         self._when: Callable[[Sequence[str]], object] = itemgetter(*when)
         self._who: Callable[[Sequence[str]], object] = itemgetter(*who) if who else lambda _: None
+        self._date, self._time = when
+        self._days: dict[object, When] = {}
+        self._clocks: dict[object, When] = {}
         self._whens: dict[object, When] = {}
         self._whos: dict[object, tuple[object, list[Any]]] = {}
 
     def learn(self, row: Row, when: When, as_written: object, targets: Iterable[Target]) -> None:
         if len(row.raw) < self._widths.start:
             return
-        for known in (self._whens, self._whos):
+        for known in (self._whens, self._days, self._clocks, self._whos):
             if len(known) >= _MOST_KNOWN:
                 known.clear()
         self._whens[self._when(row.raw)] = when
+        if _TIMESTAMP.fullmatch(cell := row.raw[self._date]) or (self._time != self._date and cell == _halves(cell)[0]):
+            day, clock = self._parts(row.raw)
+            self._days[day] = self._clocks[clock] = when
         if (who := self._who(row.raw)) not in self._whos:
             values = self._table.energy.known
             self._whos[who] = as_written, [(*each, values[each.unit], each.unit in REACTIVE_UNITS) for each in targets]
+
+    def _parts(self, raw: Sequence[str]) -> tuple[object, object]:
+        date, mark, clock = _halves(raw[self._date])
+        return (date, mark), (clock, self._time != self._date and raw[self._time])
+
+    def _put_together(self, raw: Sequence[str]) -> When | None:
+        """A new timestamp, from a date and a time of day that are each known."""
+        day, clock = self._parts(raw)
+        if day not in self._days or clock not in self._clocks:
+            return None
+        when = When._make(self._days[day][:2] + self._clocks[clock][2:])
+        if len(self._whens) < _MOST_KNOWN:
+            self._whens[self._when(raw)] = when
+        return when
 
     def forget_owners(self) -> None:
         """After a row that may be a title."""
@@ -72,7 +100,7 @@ class KnownRows:
         for row in rows:
             line, raw = row
             fits = len(raw) >= fewest and (len(raw) <= most or not any(raw[most:]))
-            if not (fits and (when := whens(when_of(raw))) and (who := whos(who_of(raw)))):
+            if not (fits and (when := whens(when_of(raw)) or self._put_together(raw)) and (who := whos(who_of(raw)))):
                 yield row, before
                 before, number = None, block()
                 continue

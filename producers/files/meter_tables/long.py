@@ -61,8 +61,12 @@ def _is_a_row_a_day(layout: Layout, head: Sequence[Row]) -> bool:
     rows, heading = layout.sample, _heading_above(head, layout.sample[0], layout.time)
     if layout.notation != "clock" and not _heads_times(heading) and days_of_use.rows_a_day(rows, layout.date) < 3:
         return True
-    if len(head) == HEAD_ROWS and len(set(map(layout.clock, rows))) == 1:  # it may be sorted by slot
-        return False
+    if len(set(map(layout.clock, rows))) == 1:
+        if len(head) == HEAD_ROWS:  # it may be sorted by slot
+            return False
+        is_sparse = days_of_use.count_days(rows, layout.date) > 2 and days_of_use.rows_a_day(rows, layout.date) == 1
+        if is_sparse and layout.half_hour(rows[0]) == 0:  # such as months, each dated its first midnight
+            return True
     return any(
         days_of_use.rows_a_day(rows, column) == 1
         and days_of_use.count_days(rows, column) > 2
@@ -177,7 +181,7 @@ class LongTable:
         self._columns = value_columns(table, names, layout.sample, [layout.half_hour(row) for row in layout.sample])
         self._date_above = ""
         self._block = 0
-        when, who = [layout.date, layout.time], self._owners.deciding
+        when, who = (layout.date, layout.time), self._owners.deciding
         fewest = max(*when, *who, *(column.number for column in self._columns)) + 1
         self._known = KnownRows(table, self._labelling, when, who, range(fewest, self._width + 1))
 

@@ -11,7 +11,9 @@ from defusedxml import ElementTree  # type: ignore[import-untyped]
 _CHUNK = 1 << 20
 _OVERLAP = 4096
 _ADDRESS = rb"\sr=[\"']([A-Za-z]+)([0-9]+)[\"']"
-_FILLED = re.compile(_ADDRESS + rb"[^>]*+(?<!/)>(?!</)")
+_HAS_CONTENT = rb"[\"'][^>]*+(?<!/)>(?!</)"
+_FILLED_ROWS = re.compile(rb"r=[\"'][A-Za-z]++([0-9]++)" + _HAS_CONTENT)
+_FILLED_BEYOND_Z = re.compile(rb"r=[\"']([A-Za-z]{2,}+)[0-9]++" + _HAS_CONTENT)
 _IN_ERROR = re.compile(
     rb"<(?:\w+:)?c(?=\s)(?=[^>]*\st=[\"']e[\"'])[^>]*?" + _ADDRESS + rb"[^>]*+(?<!/)>"
     rb"(?:\s*<(?:\w+:)?f\b[^>]*>(?:[^<]*</[^>]*>)?)?\s*<(?:\w+:)?v>(#[A-Z/0_]+[!?]?)"
@@ -19,7 +21,7 @@ _IN_ERROR = re.compile(
 
 
 class Survey(NamedTuple):
-    """`area` is in cells from A1 on. `errors` has such as `#REF!`, by row number and then by column index."""
+    """`area` is in cells from A1 on, and to column Z at least. `errors` has such as `#REF!`, by row number and then by column index."""
 
     area: int
     errors: dict[int, dict[int, str]]
@@ -38,12 +40,12 @@ def sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
 
 
 def survey(stream: IO[bytes]) -> Survey:
-    rows = columns = 0
+    rows, columns = 0, 26
     errors: dict[int, dict[int, str]] = {}
     for chunk in _overlapping(stream):
-        if cells := _FILLED.findall(chunk):
-            letters, numbers = map(set, zip(*cells, strict=True))
-            rows, columns = max(rows, *map(int, numbers)), max(columns, *map(_column, letters))
+        # Rows come in order, so the end of a chunk usually tells.
+        rows = max([rows, *map(int, _FILLED_ROWS.findall(chunk[-_OVERLAP:]) or _FILLED_ROWS.findall(chunk))])
+        columns = max([columns, *map(_column, set(_FILLED_BEYOND_Z.findall(chunk)))])
         if b'"e"' in chunk or b"'e'" in chunk:
             for column, row, error in _IN_ERROR.findall(chunk):
                 errors.setdefault(int(row), {})[_column(column) - 1] = error.decode()

@@ -4,7 +4,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import date, datetime, timedelta
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from python_calamine import (
@@ -86,15 +86,18 @@ def _chosen(source: Source, numbered: _Numbered) -> _Numbered:
 def _rows(source: Source, sheet: CalamineSheet, errors: dict[int, dict[int, str]]) -> Iterator[RawRow]:
     """calamine gives the empty rows above the first cell, but not the empty columns before it."""
     margin = [""] * (sheet.start[1] if sheet.start else 0)
-    mark = "," if source.options.decimal == "comma" else "."
+    text = lru_cache(4096, typed=True)(partial(_text, "," if source.options.decimal == "comma" else "."))
     for number, values in enumerate(sheet.iter_rows(), 1):
-        raw = margin + [value if type(value) is str else _text(value, mark) for value in values]
-        for column, error in errors.get(number, {}).items():
-            raw[column : column + 1] = [error]
+        raw = [*margin, *map(text, values)]
+        if number in errors:
+            for column, error in errors[number].items():
+                raw[column : column + 1] = [error]
         yield number, raw
 
 
-def _text(value: Any, decimal_mark: str) -> str:
+def _text(decimal_mark: str, value: Any) -> str:
+    if type(value) is datetime and value.year >= 1905:
+        return value.isoformat(" ")
     if type(value) in (float, int):
         # Excel keeps 15 digits. A longer number has lost the rest, and is written so that it shows.
         return f"{value:.15g}".upper().replace(".", decimal_mark)

@@ -164,6 +164,7 @@ TABLES = [
         lambda p, day, i: f"{p},{day} {hm(i + 1)},0.{i % 7},-1,{'速報' if i > 40 else '確定'}",
     ),
     ("供給地点,計器,日付,コマ,値,単位", lambda p, day, i: f"{POINT},{p[-1]},{day},{i + 1},{i % 3},kWh"),
+    ("供給地点,日付,時刻,kWh", lambda p, day, i: f"{p},{day}T{hm(i)},{hm(i)},0.{i % 4}"),
     ("ID,日付,時刻,kWh", lambda p, day, i: f"H1,{day},{hm(i)},0.{i % 4}"),
 ]
 CELLS = [
@@ -182,7 +183,18 @@ CELLS = [
     '"a\nb"',
     '"',
 ]
-CELLS += [NAME, OTHER, "3E+20", "Wh", "速報", "H2"]
+CELLS += [
+    "2026-02-01 0:00",
+    "2026-01-31T1:00Z",
+    "2026-01-31 x",
+    "2026-02-01 ",
+    NAME,
+    OTHER,
+    "3E+20",
+    "Wh",
+    "速報",
+    "H2",
+]
 ROWS = ["", "合計,,,9", f"供給地点 {OTHER}", "単位,Wh", "売電量", POINT]
 
 

@@ -144,9 +144,13 @@ def test_one_days_totals_of_numbered_supply_points_are_no_half_hours(tmp_path):
     assert "30-minute values" in refusal(write(tmp_path, rows))
 
 
-def test_a_daily_sheet_beside_the_half_hours_is_passed_over(tmp_path):
+def test_daily_and_monthly_sheets_beside_the_half_hours_are_passed_over(tmp_path):
     daily = [["No", "日付", "kWh"], *([at, day, 70.5] for at, day in enumerate(WEEK, 1))]
-    assert values(workbook(tmp_path, {"日別": daily, "30分": [row.split(",") for row in long_rows()]})) == EXPECTED
+    prices = [["月", "単価"], *([date(2026, month, 1), -8.5] for month in range(1, 7))]
+    assert (
+        values(workbook(tmp_path, {"日別": daily, "単価": prices, "30分": [row.split(",") for row in long_rows()]}))
+        == EXPECTED
+    )
 
 
 @pytest.mark.parametrize("rows", [long_rows(), wide_rows(), transposed_rows()], ids=["long", "wide", "transposed"])
