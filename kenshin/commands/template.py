@@ -11,7 +11,7 @@ import typer
 from producers.files.templates import LIMITS, PRICES, table_rows
 from rating.errors import KenshinError
 
-Kind = Literal["contracts", "payments", "outages", "readings", "prices", "price-lists", "limits"]
+Kind = Literal["contracts", "payments", "invoices", "notices", "outages", "readings", "prices", "price-lists", "limits"]
 
 
 def command(

@@ -5,7 +5,7 @@ from typing import Literal
 from producers.files.fact_tables.fact_columns import COLUMNS, EXAMPLE_POINT
 from rating.timeline import time_label
 
-Table = Literal["contracts", "payments", "outages", "readings", "price-lists"]
+Table = Literal["contracts", "payments", "invoices", "notices", "outages", "readings", "price-lists"]
 
 PRICES = """\
 # The figures are made up. Add a [[price_list]] for each plan, and for each date from which its prices change.

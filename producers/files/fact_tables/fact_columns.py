@@ -97,6 +97,22 @@ def _numbered(name: str, japanese: str, number: int, parts: list[Column], in_tem
     ]
 
 
+_NOTICE_KINDS = {"供給停止": "stop", "停止": "stop", "解約": "termination", "解除": "termination"}
+_CHARGE_KINDS = {
+    "電気料金": "bill",
+    "延滞利息": "late_interest",
+    "需給開始延期に伴う料金": "start_delay",
+    "中途解約金": "early_termination",
+    "違約金(契約解除)": "breach_penalty",
+    "違約金(不正使用)": "unlawful_use",
+    "実費相当額": "pass_through",
+    "需給開始延期の差額負担": "start_delay_compensation",
+    "領収書発行手数料": "paper_receipt",
+}
+_INVOICE_ID = Column("invoice_id", "text", ("請求書番号", "請求番号", "請求書ID"))
+_BILL_MONTH = Column("bill_month", "month", ("請求月", "月分", "請求年月"), "2026-02")
+_DUE = Column("due", "date", ("支払期日", "支払期限"), also=("due_date",))
+
 COLUMNS: dict[str, tuple[Column, ...]] = {
     "contract": (
         _CONTRACT_ID,
@@ -129,8 +145,9 @@ COLUMNS: dict[str, tuple[Column, ...]] = {
         _CONTRACT_ID,
         Column("paid_on", "date", ("入金日", "支払日"), "2026-03-05", required=True),
         Column("yen", "whole", ("入金額", "金額", "支払額", "支払金額"), "12345", required=True, also=("amount",)),
-        Column("bill_month", "month", ("請求月", "月分", "請求年月"), "2026-02"),
-        Column("due", "date", ("支払期日", "支払期限"), also=("due_date",)),
+        _BILL_MONTH,
+        _DUE,
+        _INVOICE_ID,
         *_EVERY_TABLE,
     ),
     "outage": (
@@ -162,6 +179,25 @@ COLUMNS: dict[str, tuple[Column, ...]] = {
         Column("subsidy", "flag", ("国の補助",)),
         *(column for number in range(1, _MOST_EXTRAS + 1) for column in _extra(number)),
         Column("note", "text", ("備考",)),
+        *_EVERY_TABLE,
+    ),
+    "invoice": (
+        _INVOICE_ID._replace(example="I-0001", required=True),
+        _CONTRACT_ID,
+        Column(
+            "date", "date", ("請求日", "請求書日付", "請求年月日"), "2026-02-13", required=True, also=("invoice_date",)
+        ),
+        _DUE,
+        Column("kind", "word", ("請求種別", "種別", "費目"), "bill", words=_CHARGE_KINDS),
+        _BILL_MONTH,
+        Column("reference", "text", ("参照番号",)),
+        Column("yen", "whole", ("請求額", "金額", "請求金額"), "12345", required=True, also=("amount",)),
+        *_EVERY_TABLE,
+    ),
+    "notice": (
+        _CONTRACT_ID,
+        Column("kind", "word", ("予告種別", "種別", "区分"), "stop", required=True, words=_NOTICE_KINDS),
+        Column("date", "date", ("予告日", "通知日"), "2026-04-10", required=True),
         *_EVERY_TABLE,
     ),
 }

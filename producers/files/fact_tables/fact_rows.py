@@ -11,6 +11,7 @@ from msgspec import json
 from producers.files.cell_values.cells import column_name, tidy
 from producers.files.fact_tables.fact_cells import FactCells
 from producers.files.fact_tables.fact_columns import COLUMNS, Column, Layout
+from producers.files.fact_tables.invoice_rows import invoices_of
 from producers.files.meter_tables import headings
 from producers.files.opening.sheets import Row, Sheet, place
 from producers.files.opening.source import Source
@@ -41,10 +42,21 @@ def find_facts(head: Sequence[Row]) -> Layout | None:
             Layout(type_, row, {index: known[key] for index, key in enumerate(keys) if key in known})
             for type_, known in _KNOWN.items()
         ]
+        layouts = [layout for layout in layouts if layout.type != "notice" or _is_of_notices(row, layout)]
         best = min(layouts, key=lambda layout: (len(_lacking(layout)), -len(layout.columns)))
         if not _lacking(best) or (len(_lacking(best)) == 1 and not _has_slots(row, best)):
             return best
     return None
+
+
+def _is_of_notices(row: Row, layout: Layout) -> bool:
+    """A contract, a kind and a date also head tables of meter values, terminations and much else."""
+    others = [cell for index, cell in enumerate(row.cells) if cell and index not in layout.columns]
+    return not others or any("予告" in cell for cell in row.cells) or not (_lacking(layout) or _has_values(others))
+
+
+def _has_values(cells: Sequence[str]) -> bool:
+    return any(headings.TIME.search(cell) or re.search(r"(?i)^\d|kw|wh|量|yen|額", cell) for cell in cells)
 
 
 def _lacking(layout: Layout) -> list[Column]:
@@ -60,13 +72,13 @@ def read_facts(source: Source, sheet: Sheet, layout: Layout) -> Iterator[Event]:
     source.summary.found(f"table of {_plural(layout)}")
     _check_header(source, sheet, layout)
     reader = FactCells(source, sheet)
+    rows = (row for row in sheet.rows() if row.number > layout.header.number and _is_data(source, row, layout))
+    records = ((reader.record(row, layout), place(sheet.number, row.number)) for row in rows)
     with closing(_Repeats(source)) as repeats:
-        for row in sheet.rows():
-            if row.number > layout.header.number and _is_data(source, row, layout):
-                where = place(sheet.number, row.number)
-                event = source.event(reader.record(row, layout), where)
-                if isinstance(event, BaseFact) and repeats.is_new(event, where):
-                    yield event
+        for record, where in invoices_of(source, records) if layout.type == "invoice" else records:
+            event = source.event(record, where)
+            if isinstance(event, BaseFact) and repeats.is_new(event, where):
+                yield event
 
 
 def _plural(layout: Layout) -> str:

@@ -66,11 +66,11 @@ def test_a_wrong_command_line_gets_one_sentence(words, said):
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
 @pytest.mark.parametrize("language", [[], ["--japanese"]])
 def test_the_templates_can_be_read_as_they_come(tmp_path, suffix, language):
-    for kind in ("contracts", "payments", "outages", "readings"):
+    for kind in ("contracts", "payments", "invoices", "notices", "outages", "readings"):
         kenshin("template", kind, *language, "--output", tmp_path / f"{kind}{suffix}")
     (tmp_path / "prices.toml").write_bytes(kenshin("template", "prices").stdout_bytes)
     lines = kenshin("rate", *sorted(tmp_path.iterdir()), "--dry-run", "--json").stdout.splitlines()
-    types = ("contract", "outage", "payment", "price_list", "readings")
+    types = ("contract", "invoice", "notice", "outage", "payment", "price_list", "readings")
     assert [json.loads(line)["events"] for line in lines] == [{name: 1} for name in types]
     assert "were not read" not in "".join(lines)
 

@@ -90,3 +90,53 @@ def test_repeated_rows_that_agree_are_one(tmp_path):
 )
 def test_a_mistake_names_its_row_and_column(tmp_path, rows, said):
     assert said in refusal(write(tmp_path, rows))
+
+
+INVOICES = "invoice_id,contract_id,date,kind,bill_month,reference,yen"
+
+
+def test_an_invoices_rows_are_its_items_in_order_wherever_they_stand(tmp_path):
+    rows = [
+        "請求書番号,契約番号,請求日,支払期日,費目,請求月,参照番号,請求額",
+        'I1,C1,2026/7/3,2026/7/31,電気料金,2026年6月,,"3,498,000円"',
+        "I2,C2,2026/7/3,,,2026-06,,500",
+        "I1,C1,2026/7/3,2026/7/31,違約金（不正使用）,,W1,-900",
+    ]
+    (first, second), _ = read(write(tmp_path, rows, encoding="cp932"))
+    assert (first.invoice_id, first.date, first.due) == ("I1", date(2026, 7, 3), date(2026, 7, 31))
+    assert [(item.kind, item.bill_month, item.reference, item.yen) for item in (*first.items, *second.items)] == [
+        ("bill", "2026-06", None, 3_498_000),
+        ("unlawful_use", None, "W1", -900),
+        ("bill", "2026-06", None, 500),
+    ]
+
+
+def test_an_invoice_is_withdrawn_without_its_items(tmp_path):
+    (invoice,), _ = read(write(tmp_path, [INVOICES + ",withdrawn", "I1,C1,2026-07-03,,,,,yes"]))
+    assert (invoice.withdrawn, invoice.items) == (True, ())
+
+
+def test_notices_and_payments_that_name_an_invoice(tmp_path):
+    notices = [["契約番号", "お客さま名", "種別", "予告日"], ["C1", NAME, "供給停止", date(2026, 9, 10)]]
+    payments = [[*PAYMENTS.split(","), "invoice_id"], ["P1", "C1", date(2026, 9, 11), 5, "I1"]]
+    (notice, payment), _ = read(workbook(tmp_path, {"予告": notices, "入金": payments}))
+    assert (notice.type, notice.kind, notice.date, payment.invoice_id) == ("notice", "stop", date(2026, 9, 10), "I1")
+
+
+def test_meter_values_beside_a_contract_and_a_kind_are_no_notices(tmp_path):
+    rows = ["contract_id,supply_point,kind,date,time,kwh"]
+    rows += [f"C1,{POINT},x,2026-01-10,{slot // 2:02}:{slot % 2 * 30:02},0.5" for slot in range(48)]
+    assert [event.type for event in read(write(tmp_path, rows))[0]] == ["readings"]
+
+
+@pytest.mark.parametrize(
+    ("second", "said"),
+    [
+        ("I1,C2,2026-07-03,bill,2026-07,,5", "line 3: invoice I1 has another `contract_id` at line 2"),
+        ("I1,C1,2026-07-03,bill,2026-06,,5", "line 3: invoice I1 has this item twice"),
+        ("I1,C1,2026-07-03,pass_through,,,5", "line 3: items[0].reference is missing"),
+        ("I1,C1,2026-07-03,,,,5", "line 3: items[0].bill_month is missing"),
+    ],
+)
+def test_a_mistake_in_an_invoice_names_its_row(tmp_path, second, said):
+    assert said in refusal(write(tmp_path, [INVOICES, "I1,C1,2026-07-03,bill,2026-06,,5", second]))

@@ -1,0 +1,47 @@
+"""A table of invoices has a row for each item, and an invoice's rows need not stand together."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
+
+from msgspec import json
+
+from producers.files.opening.source import Source
+from rating.events import InvoiceItem
+
+Placed = tuple[dict[str, Any], str]
+"""A record, and where in the file it begins."""
+
+
+def invoices_of(source: Source, rows: Iterable[Placed]) -> Iterator[Placed]:
+    """Rows with one id and one stamp are one invoice. They are gathered on disk, since a file can be of any size."""
+    with closing(sqlite3.connect("")) as database:
+        database.execute("CREATE TABLE rows (invoice, record, place)")
+        database.executemany("INSERT INTO rows VALUES (?, ?, ?)", (_checked(source, *row) for row in rows))
+        for _, own in groupby(database.execute("SELECT * FROM rows ORDER BY invoice, rowid"), itemgetter(0)):
+            yield _joined(source, [(json.decode(record), where) for _, record, where in own])
+
+
+def _checked(source: Source, row: dict[str, Any], where: str) -> tuple[str, bytes, str]:
+    """Each row is checked as an invoice of its own, so that a mistake is told with its line."""
+    item = {name: row.pop(name) for name in InvoiceItem.__struct_fields__ if name in row}
+    row["items"] = [{"kind": "bill"} | item] if item else []
+    stamp = source.event(row, where).issued_at
+    return f"{row['invoice_id']} {stamp.timestamp()}", json.encode(row), where
+
+
+def _joined(source: Source, rows: list[Placed]) -> Placed:
+    (invoice, first), *others = rows
+    for row, where in others:
+        for name in ("contract_id", "date", "due", "withdrawn"):
+            if (row.get(name) or None) != (invoice.get(name) or None):
+                raise source.refusal(f"invoice {invoice['invoice_id']} has another `{name}` at {first}", where)
+        # A row pasted twice would double the debt, and two equal items would halve it if taken for a repeat.
+        if row["items"] and row["items"][0] in invoice["items"]:
+            why = f"invoice {invoice['invoice_id']} has this item twice; delete the row, or add the two up in one"
+            raise source.refusal(why, where)
+        invoice["items"] += row["items"]
+    return invoice, first
