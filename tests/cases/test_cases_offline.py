@@ -1,13 +1,17 @@
 """Each folder is a worked case: its events, and the charges that they must give."""
 
 import json
+from decimal import Decimal
 from pathlib import Path
 
 import msgspec
 import pytest
 
+from rating.advice.figure_workings import figure_workings
 from rating.events import Event
-from tests.support.builders import rate
+from rating.tariffs.price_book import PriceBook
+from rating.usage.site_history import gather
+from tests.support.builders import rate, reference
 
 CASES = sorted(path.parent for path in Path(__file__).parent.glob("*/expected.json"))
 
@@ -20,7 +24,7 @@ def key(charge):
 def test_a_case_gives_its_charges_and_no_others(case):
     events = msgspec.json.Decoder(Event).decode_lines((case / "events.jsonl").read_bytes())
     wanted = json.loads((case / "expected.json").read_bytes())
-    expected = {key(charge): charge for charge in wanted["charges"]}
+    expected = {key(charge): charge for charge in wanted.get("charges", [])}
 
     rating = rate(events)
 
@@ -29,3 +33,6 @@ def test_a_case_gives_its_charges_and_no_others(case):
     assert holds == sorted(wanted.get("holds", holds))
     assert charges.keys() == expected.keys()
     assert {name: {field: charges[name][field] for field in want} for name, want in expected.items()} == expected
+    if figure := wanted.get("figure"):
+        book = PriceBook(reference(), gather(events).prices)
+        assert figure_workings(book, figure["name"], figure["month"], figure["area"]).value == Decimal(figure["value"])

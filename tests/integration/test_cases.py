@@ -4,14 +4,18 @@ import asyncio
 import json
 import random
 from collections import defaultdict
+from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
 import pytest
 
-from rating.events import CheckLimits, Event, TaxRate
+from rating.advice.figure_workings import figure_workings
+from rating.events import CheckLimits, Event, SpotPrices, TaxRate
 from schemas.topics import CHARGES, HOLDS
+from store import database, sites
+from tests.support.builders import reference
 from tests.support.servers import isolated
 from tests.support.service import rated_offline, running, standing_of
 
@@ -24,15 +28,22 @@ class Case(NamedTuple):
     events: list
     expected: list
     holds: list | None
+    figure: dict | None
 
 
 def load(number, folder):
-    """The cases use the same ids, plans and supply points, so each is given its own."""
+    """The cases use the same ids, plans, figures and supply points, so each is given its own."""
 
     def renamed(record):
         record |= {name: f"{folder.name}:{record[name]}" for name in NAMES if record.get(name)}
         if record.get("kind") == "late_interest":
             record["reference"] = f"{folder.name}:{record['reference']}"
+        if record.get("type") in ("figure", "formula") or "month" in record:
+            record["name"] = f"{folder.name}:{record['name']}"
+        if "per" in record and "figure" in record:
+            record["figure"] = f"{folder.name}:{record['figure']}"
+        if "steps" in record:
+            record["steps"] = [step.replace('figure("', f'figure("{folder.name}:') for step in record["steps"]]
         if point := record.get("supply_point"):
             record["supply_point"] = f"{point[:4]}{number:03}{point[7:]}"
         return record
@@ -40,14 +51,22 @@ def load(number, folder):
     lines = (folder / "events.jsonl").read_bytes().splitlines()
     events = [json.loads(line, object_hook=renamed, parse_float=str) for line in lines]
     expected = json.loads((folder / "expected.json").read_bytes(), object_hook=renamed)
-    return Case(folder.name, msgspec.convert(events, list[Event]), expected["charges"], expected.get("holds"))
+    return Case(
+        folder.name,
+        msgspec.convert(events, list[Event]),
+        expected.get("charges", []),
+        expected.get("holds"),
+        expected.get("figure"),
+    )
 
 
 def groups(cases):
-    """A tax rate or a limit reaches every contract, so only cases that send the same ones can share a service."""
+    """Tax rates, limits and spot prices are everyone's, so only cases that send the same can share a service."""
     found = defaultdict(list)
     for case in cases:
-        found[frozenset(event for event in case.events if isinstance(event, TaxRate | CheckLimits))].append(case)
+        found[
+            frozenset(event for event in case.events if isinstance(event, TaxRate | CheckLimits | SpotPrices))
+        ].append(case)
     return found.values()
 
 
@@ -58,13 +77,25 @@ async def through_kafka(service, events):
     return list(standing_of(await service.published(CHARGES)).values()), holds.values()
 
 
+async def stored_book(settings):
+    async with database.connect(settings.database_url) as db:
+        return await sites.load_book(db, reference())
+
+
 @pytest.fixture(scope="module")
-def streamed(servers):
+def books():
+    """By a case's name, the prices that `streamed` left in the database."""
+    return {}
+
+
+@pytest.fixture(scope="module")
+def streamed(servers, books):
     """By name: each case, and the charges and holds that a reader of the topics is left with."""
     results = {}
     for group in groups([load(*numbered) for numbered in enumerate(FOLDERS)]):
         with isolated(servers) as settings, running(settings) as service:
             outputs = asyncio.run(through_kafka(service, [event for case in group for event in case.events]))
+            books |= dict.fromkeys((case.name for case in group), asyncio.run(stored_book(settings)))
         for case in group:
             results[case.name] = (
                 case,
@@ -96,3 +127,11 @@ def test_a_case_streamed_in_any_order_leaves_its_holds_and_no_others(streamed, n
     case, _, holds = streamed[name]
     held = [[h.contract_id.partition(":")[2], h.bill_month or "", h.reason] for h in holds if h.state == "held"]
     assert sorted(held) == sorted(case.holds)
+
+
+@pytest.mark.parametrize("name", [one.name for one in FOLDERS if b'"figure"' in (one / "expected.json").read_bytes()])
+def test_a_case_streamed_in_any_order_gives_its_figure(streamed, books, name):
+    figure = streamed[name][0].figure
+    assert figure_workings(books[name], figure["name"], figure["month"], figure["area"]).value == Decimal(
+        figure["value"]
+    )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from rating.contracts.periods import days_between
 from rating.engine import rate_site
 from rating.events import Event
 from rating.tariffs.price_book import PriceBook
@@ -46,6 +47,25 @@ def high_prices(**fields):
     usual = {"plan": "high", "effective": "2024-04-01", "terms": "kddi-high-voltage", "fuel": "none"}
     prices = {"basic": {"per": "kW", "yen": "1800"}, "bands": [{"name": "all", "yen": "20"}]}
     return event("price_list", **usual | prices | fields)
+
+
+def extra(per, **fields):
+    return {"code": "extra", "name": "追加", "per": per} | fields
+
+
+def formula(name, *steps, **fields):
+    return event("formula", **{"name": name, "first_bill_month": "2020-01", "steps": steps} | fields)
+
+
+def figure(name, bill_month, value, **fields):
+    return event("figure", name=name, bill_month=bill_month, value=value, **fields)
+
+
+def spot_prices(start, end, yen, **fields):
+    """For each day from `start` up to `end`. `yen` is one price, or a day's 48."""
+    days = days_between(date.fromisoformat(start), date.fromisoformat(end))
+    fields = {"area": "tokyo", "yen": [yen] * 48 if isinstance(yen, str) else yen} | fields
+    return [event("spot_prices", date=str(day), **fields) for day in days]
 
 
 def low_contract(**fields):

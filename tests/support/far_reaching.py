@@ -30,7 +30,30 @@ MAY_READ_ON_1_APRIL = [
     *months(250, "03-10", "04-01", "04-20"),
 ]
 
+
+def with_extra(per, *steps):
+    return [b.low_prices(extras=[b.extra(per, figure="p")]), b.formula("p", *steps), *HOME[1:]]
+
+
+BY_DEMAND = b.low_prices(basic={"per": "kW", "yen": "400", "demand": True})
+
 FAR_REACHING = {
+    "a spot price that a formula looks ahead to": (
+        [*with_extra("kWh", "yen = spot(2, 3)"), *b.spot_prices("2026-08-01", "2026-09-01", "10")],
+        *b.spot_prices("2026-08-31", "2026-09-01", "90", issued_at=b.LATER),
+    ),
+    "fuel prices that a formula reads at no lag": (
+        with_extra("kWh", "yen = crude(0) / 10000"),
+        b.event("fuel_prices", window_start="2026-06", crude="70000", lng="1", coal="1"),
+    ),
+    "a later list by demand, which lets the contract have its history": (
+        [HOME[0], b.low_contract(demand_history={"2026-01": "4"}), *HOME[2:]],
+        b.low_prices(basic={"per": "kW", "yen": "400", "demand": True}, effective="2026-07-20"),
+    ),
+    "a late correction at low voltage whose size an earlier peak still sets": (
+        [BY_DEMAND, *HOME[1:], *AUTUMN, b.readings("2026-05-11", [3000], issued_at=b.LATER)],
+        b.readings("2026-10-01", [900], issued_at=b.LATER),
+    ),
     "a peak on the last day of a restriction that began in an earlier bill": (
         [*FACTORY, b.outage("2026-06-28T09:00", "2026-08-01T12:00", "restriction")],
         b.readings("2026-08-01", [200_000], issued_at=b.LATER),

@@ -25,17 +25,44 @@ _PLANS = {
     "power": lambda **more: b.low_prices(plan="power", tiers=None, bands=_SEASONS, **more),
     "high": b.high_prices,
     "timed": lambda **more: b.high_prices(plan="timed", bands=_BANDS, tax_included=False, **more),
+    "market": lambda **more: b.low_prices(plan="market", extras=_EXTRAS[:2], discounts=_DISCOUNTS, **more),
+    "demand": lambda **more: b.low_prices(**{"plan": "demand", "basic": _BY_DEMAND, "extras": _EXTRAS[2:]} | more),
+    "adjusted": lambda **more: b.high_prices(plan="adjusted", extras=_EXTRAS[1:], **more),
+    "linked": lambda **more: b.high_prices(plan="linked", extras=_EXTRAS[:1], **more),
 }
+_EXTRAS = [
+    b.extra("half_hour", figure="now"),
+    b.extra("kW", figure="capacity"),
+    b.extra("kWh", figure="adjustment"),
+]
+_DISCOUNTS = [{"name": "set", "percent": "5", "max_yen": "300"}]
+_BY_DEMAND = {"per": "kW", "yen": "400", "demand": True}
+# The first of each stands at the start.
+_FORMULAS = {
+    "now": ['yen = cut(spot() * 1.1, 2) + figure("fee")', "yen = spot() - spot(-1, 0, day=21)", "yen = 9"],
+    "adjustment": ["yen = round(spot(-1, 0, day=21, hours=(8, 16)) / 9, 2)", 'yen = figure("fee") + spot(0, 1)'],
+    "capacity": ['yen = 50 * figure("fee")', "yen = round(crude(-4) / 1000, 0)", 'yen = 1 / (figure("fee") - 2)'],
+    "fee": ["yen = 1", "yen = 2", 'yen = figure("capacity")'],
+}
+_SPOT_DAYS = range(-42, 100)
 
 
 class Scenario:
-    """`events` are in the order in which they might have happened, over `days` days from `first_day`."""
+    """`events` are in the order in which they might have happened, over `days` days from `first_day`.
+
+    `exchange` has the daily spot prices of a scenario whose plans use them. They are too many to deliver one by one.
+    """
 
     def __init__(self, random, first_day=date(2025, 9, 1), days=None):
         self.random, self.first_day = random, first_day
         self.days = days or self.pick(25, 50, 50, 70, 70, 130, 200, 430)
         self.high = self.pick(False, True)
         self.plans = ["high", "timed"] if self.high else ["low", "fuelled", "power"]
+        self.exchange = []
+        if self.pick(False, True):
+            self.plans = ["adjusted", "linked", "high"] if self.high else ["market", "demand", "low"]
+            end = self.day(min(self.days + 10, _SPOT_DAYS.stop))
+            self.exchange = b.spot_prices(self.day(_SPOT_DAYS.start), end, ["8"] * 24 + ["15.5"] * 24)
         self.sizes = ["100", "450", "600", "800"] if self.high else ["30", "10", "40"]
         self.reading_day = self.pick(10, 1, 31)
         self.months = [add_months(month_of(first_day), n) for n in range(self.days // 30 + 2)]
@@ -58,6 +85,10 @@ class Scenario:
             size = self.pick(1, 1, 1, 2, 5) if batches else self.random.randrange(1, len(events))
             batches.append(events[:size])
             del events[:size]
+        if self.exchange:
+            late = self.pick(0, 1, 40)
+            self.pick(batches[0], self.pick(*batches)).extend(self.exchange[: len(self.exchange) - late])
+            self.pick(*batches).extend(self.exchange[-late - 1 :])
         return batches
 
     def pick(self, *choices):
@@ -77,7 +108,9 @@ class Scenario:
         yield from (_PLANS[plan]() for plan in self.plans)
         years = {int(add_months(month, -4)[:4]) for month in self.months}
         yield from (b.event("levy", fiscal_year=year, yen_per_kwh="4") for year in sorted(years))
-        if not self.high:
+        if self.exchange:
+            yield from (b.formula(name, steps[0]) for name, steps in _FORMULAS.items())
+        if not self.high or self.exchange:
             yield from (self._fuel_prices(month) for month in self.months[:6])
 
     def _fuel_prices(self, month):
@@ -92,6 +125,8 @@ class Scenario:
             usual |= {"power_factor": self.pick("90", "90", None), "continues": self.pick(None, "C1")}
             usual |= self.pick({}, {}, {"agreed_start": self.day(start - 15), "delayed_by": "customer"})
             usual |= {"continues": None} if contract_id == "C1" else {}
+        elif usual["plan"] == "demand":
+            usual |= {"demand_history": self.pick(None, {self.months[0]: "3"})}
         elif usual["plan"] == "low" and self.pick(False, False, True):
             usual |= {"start": None, "application_deadline": self.day(start - 55)}
         return b.high_contract(**{"contract_id": contract_id, "start": self.day(start)} | usual | more)
@@ -119,6 +154,7 @@ class Scenario:
         kinds += [self._latest, self._latest, self._read]
         kinds += [self._amendment, self._ending, self._tenant, self._switch, self._stop, self._money, self._price]
         kinds += [self._limits, self._acceptance, self._acceptance, self._error_code]
+        kinds += [self._market] * 8 if self.exchange else []
         stamp = self.pick(*_STAMPS)
         return [structs.replace(event, issued_at=stamp) for event in self.pick(*kinds)()]
 
@@ -177,7 +213,9 @@ class Scenario:
         contract = self.pick(*(event for event in self.events if event.type == "contract"))
         field = self.pick("size", "size", "plan", "reading_day", "payment_method")
         values = {"size": self.sizes, "plan": self.plans, "reading_day": [20, 1, 5], "payment_method": ["debit"]}
-        changes = b.high_contract(changes=[{"date": self.day(), field: self.pick(*values[field])}]).changes
+        change = {"date": self.day(), field: self.pick(*values[field])}
+        change |= {"on_the_day": self.pick(False, True)} if field == "plan" else {}
+        changes = b.high_contract(changes=[change]).changes
         kept = self.pick((), tuple(change for change in contract.changes if change.date != changes[0].date))
         amended = structs.replace(contract, changes=tuple(sorted(kept + changes, key=lambda change: change.date)))
         yield self.pick(amended, amended, amended, structs.replace(contract, supply_point=ELSEWHERE))
@@ -207,7 +245,7 @@ class Scenario:
 
     def _acceptance(self):
         """Of a bill that is doubted by now if there is one, since any other kWh would release nothing."""
-        holds = [hold for hold in b.rate(self.events).holds if hold.reason in get_args(DoubtReason)]
+        holds = [hold for hold in b.rate(self.events + self.exchange).holds if hold.reason in get_args(DoubtReason)]
         if not holds:
             yield b.acceptance(self.pick(*self.months), 500)
             return
@@ -225,12 +263,22 @@ class Scenario:
         account = b.account_charge("paper_receipt", date=self.day(), **owner)
         yield self.pick(payment, payment, account, b.account_charge("pass_through", yen=700, **owner))
 
+    def _market(self):
+        name, month, day = self.pick(*_FORMULAS), self.pick(*self.months), self.offset() - self.pick(0, 0, 30)
+        area, yen = self.pick("tokyo", "tokyo", "tokyo", "kansai"), self.pick("60", ["7"] * 47 + [None])
+        yield from self.pick(
+            b.spot_prices(self.day(day), self.day(day + 1), yen, area=area),
+            [b.formula(name, self.pick(*_FORMULAS[name]), first_bill_month=self.pick("2020-01", month))],
+            [b.figure(name, month, self.pick("3", "-1.5", "200"), area=self.pick(None, area))],
+        )
+
     def _price(self):
         plan, month = self.pick(*self.plans), self.pick(*self.months)
         basic = {"per": "kW", "yen": "2000"} if self.high else {"per": "10A", "yen": "410"}
         yield self.pick(
             _PLANS[plan](effective=self.day(), basic=basic),
             _PLANS[plan](basic=basic),
+            _PLANS[plan](effective=self.day(), basic=basic, on_the_day=not self.high),
             self.pick(b.low_prices, b.high_prices)(plan=plan, effective=self.day()),
             _PLANS[self.plans[0]](plan="unpriced", effective=self.day()),
             b.event("tax_rate", effective=self.pick(self.day(), "2024-01-01"), percent="12"),

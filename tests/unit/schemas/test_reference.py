@@ -10,7 +10,7 @@ import pytest
 from rating.billing.lines import LABELS
 from rating.engine import rate_site
 from rating.errors import KenshinError
-from rating.events import PriceList
+from rating.events import Formula, PriceList
 from rating.hold_reasons import Reason
 from rating.tariffs import days_off
 from rating.tariffs.price_book import PriceBook
@@ -91,11 +91,18 @@ def test_the_manual_lists_every_reason_for_a_hold():
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples/prices").glob("*.toml")), ids=lambda path: path.stem)
 def test_every_example_price_list_says_that_it_is_one_and_gives_a_bill(path):
-    for table in tomllib.loads(path.read_text("utf-8"))["price_list"]:
+    tables = tomllib.loads(path.read_text("utf-8"))
+    market = [
+        *msgspec.convert(tables.get("formula", []), list[Formula]),
+        *b.spot_prices("2026-10-21", "2027-01-10", "12"),
+        b.event("fuel_prices", window_start="2026-08", crude="70000", lng="85000", coal="18000"),
+    ]
+    for table in tables["price_list"]:
         prices = msgspec.convert(table, PriceList)
         point = b.KANSAI if "kansai" in prices.plan else b.TOKYO
         events = [
             prices,
+            *market,
             b.high_contract(plan=prices.plan, supply_point=point, start="2026-12-10", reading_day=10, size="30"),
             b.flat_readings("2026-12-10", "2027-01-10", 500, supply_point=point),
             b.event("fuel_unit_price", plan=prices.plan, bill_month="2027-01", yen_per_kwh="0", minimum_block_yen="0"),
