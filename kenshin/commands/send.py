@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from kenshin.settings import Settings
+from kenshin.tasks.areas import Choice, Unplaced, parse_areas, picked
 from kenshin.tasks.reading import read_events
 from kenshin.terminal.asking import confirmed, is_attended
 from kenshin.terminal.file_options import FILES_HELP, DryRunFlag, takes_read_options
@@ -27,6 +28,8 @@ from schemas.check import check_event
 from schemas.reference import load_reference
 from schemas.topics import CARRIED, PRICES, TYPE_NAMES
 
+_UNPLACED_HELP = "With --area: for a fact whose contract is neither in the files nor in the database."
+
 
 @takes_read_options
 def command(
@@ -37,26 +40,43 @@ def command(
     watch: Annotated[Path | None, typer.Option(metavar="DIR", help="Send files as they land in a folder.")] = None,
     settle: Annotated[float, typer.Option(min=0, help="With --watch: seconds that a file must lie unchanged.")] = 5,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="At a terminal: send prices without a preview.")] = False,
+    area: Annotated[list[str] | None, typer.Option(help="Only this installation's areas, as tokyo,tohoku.")] = None,
+    unplaced: Annotated[Unplaced, typer.Option(help=_UNPLACED_HELP)] = Unplaced.REFUSE,
     *,
     options: ReadOptions,
 ) -> None:
     """Check files and publish their events. If any file has a mistake, nothing is sent."""
     settings = Settings.from_environment()
+    choice = Choice(parse_areas(area or []), unplaced)
+    if unplaced is not Unplaced.REFUSE and not area:
+        raise KenshinError("--unplaced needs --area.")
     if watch:
         if files or dry_run or json or options.issued_at or options.revision is not None:
             raise KenshinError("--watch takes no files, --dry-run, --json, --issued-at or --revision.")
-        _watch(settings, watch, options, settle, wait)
+        _watch(settings, watch, options, choice, settle, wait)
     elif files:
-        _send_files(settings, files, options, wait=wait, dry_run=dry_run, json=json, ask=not yes and is_attended())
+        ask = not yes and is_attended()
+        _send_files(settings, files, options, choice, wait=wait, dry_run=dry_run, json=json, ask=ask)
     else:
         raise KenshinError("Name the files to send, or a folder with --watch.")
 
 
 def _send_files(
-    settings: Settings, files: list[Path], options: ReadOptions, *, wait: bool, dry_run: bool, json: bool, ask: bool
+    settings: Settings,
+    files: list[Path],
+    options: ReadOptions,
+    choice: Choice,
+    *,
+    wait: bool,
+    dry_run: bool,
+    json: bool,
+    ask: bool,
 ) -> None:
     summaries: list[Summary] = []
-    with spooled(read_events(files, options, load_reference(settings.terms_path), summaries)) as events:
+    with (
+        spooled(read_events(files, options, load_reference(settings.terms_path), summaries)) as everything,
+        picked(everything, choice, settings, note) as events,
+    ):
         if json:
             print_json_lines(summaries)
         else:
@@ -91,7 +111,7 @@ def _require_servers(settings: Settings, wait: bool) -> None:
         settings.required("database_url")
 
 
-def _watch(settings: Settings, folder: Path, options: ReadOptions, settle: float, wait: bool) -> None:
+def _watch(settings: Settings, folder: Path, options: ReadOptions, choice: Choice, settle: float, wait: bool) -> None:
     from kenshin import logs
     from kenshin.service.signals import stop_on_signal
     from producers.watch import Stopped, Watcher, log
@@ -105,12 +125,16 @@ def _watch(settings: Settings, folder: Path, options: ReadOptions, settle: float
         for letter in sending.result():
             log.error("event_refused", reason=letter.reason, error=letter.message)
 
+    def send_share(everything: Spool) -> None:
+        with picked(everything, choice, settings, lambda said: log.info("events_left_out", message=said)) as events:
+            asyncio.run(send_unless_stopped(events))
+
     _require_servers(settings, wait)
     check = partial(check_event, terms=load_reference(settings.terms_path).terms)
     stopping = threading.Event()
     logs.configure(settings)
     stop_on_signal(stopping, settings.shutdown_seconds)
-    Watcher(folder, options, check, lambda events: asyncio.run(send_unless_stopped(events)), settle, stopping).run()
+    Watcher(folder, options, check, send_share, settle, stopping).run()
 
 
 async def _send(settings: Settings, events: Iterable[Event], wait: bool) -> list[DeadLetter]:
