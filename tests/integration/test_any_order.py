@@ -160,6 +160,10 @@ EDGES = {
         [*HOME, b.agreed("2026-05-10", "2026-06-10", "fill_gaps")],
         [b.flat_readings("2026-06-08", "2026-06-09", 10, quality="provisional")],
     ],
+    "a later list by demand, which lets the contract have its history": [
+        [HOME[0], b.low_contract(demand_history={"2026-01": "4"}), b.flat_readings("2026-05-10", "2026-07-10", 250)],
+        [b.low_prices(basic={"per": "kW", "yen": "400", "demand": True}, effective="2026-07-20")],
+    ],
     "a termination in a billed month": [
         [*HOME, b.flat_readings("2026-06-08", "2026-08-08", 250)],
         [b.termination("2026-05-20")],

@@ -46,10 +46,6 @@ FAR_REACHING = {
         with_extra("kWh", "yen = crude(0) / 10000"),
         b.event("fuel_prices", window_start="2026-06", crude="70000", lng="1", coal="1"),
     ),
-    "a later list by demand, which lets the contract have its history": (
-        [HOME[0], b.low_contract(demand_history={"2026-01": "4"}), *HOME[2:]],
-        b.low_prices(basic={"per": "kW", "yen": "400", "demand": True}, effective="2026-07-20"),
-    ),
     "a late correction at low voltage whose size an earlier peak still sets": (
         [BY_DEMAND, *HOME[1:], *AUTUMN, b.readings("2026-05-11", [3000], issued_at=b.LATER)],
         b.readings("2026-10-01", [900], issued_at=b.LATER),
