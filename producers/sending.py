@@ -1,10 +1,12 @@
 """Hand encoded records to Kafka and wait until it has them."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import AsyncIterator, Iterable
 from time import monotonic
 
 from aiokafka import AIOKafkaProducer
+from aiokafka.partitioner import DefaultPartitioner
+from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.structs import RecordMetadata
 
 from schemas.codec import Codec
@@ -35,11 +37,47 @@ class Sender:
 
     async def deliver(self, records: Iterable[Encoded]) -> list[RecordMetadata]:
         """`send`, returning each record's own place."""
+        return await self._acknowledged(await self._queue(*record) for record in records)
+
+    async def deliver_in_batches(self, records: Iterable[Encoded]) -> list[tuple[Partition, range]]:
+        """`deliver` without a future for each record, which costs more than all else. Returns each batch's place."""
+        sizes: list[int] = []
+
+        async def queue_all() -> AsyncIterator[asyncio.Future[RecordMetadata]]:
+            async for topic, partition, batch in self._batches(records):
+                batch.close()
+                sizes.append(batch.record_count())
+                yield await self._producer.send_batch(batch, topic, partition=partition)
+
+        return [
+            ((first.topic.removeprefix(self._prefix), first.partition), range(first.offset, first.offset + size))
+            for first, size in zip(await self._acknowledged(queue_all()), sizes, strict=True)
+        ]
+
+    async def _batches(self, records: Iterable[Encoded]) -> AsyncIterator[tuple[str, int, BatchBuilder]]:
+        """Each record goes to the partition that `deliver` would choose."""
+        partitions: dict[str, list[int]] = {}
+        filling: dict[tuple[str, int], BatchBuilder] = {}
+        choose = DefaultPartitioner()
+        for topic, key, record in records:
+            if (name := self._prefix + topic) not in partitions:
+                partitions[name] = sorted(await self._producer.partitions_for(name))
+            at, value = (name, choose(key, partitions[name], None)), await self._codec.frame(name, record)
+            if at in filling and filling[at].append(timestamp=None, key=key, value=value):
+                continue
+            if at in filling:
+                yield *at, filling[at]
+            filling[at] = self._producer.create_batch()
+            filling[at].append(timestamp=None, key=key, value=value)  # an empty batch takes a record of any size
+        for at, batch in filling.items():
+            yield *at, batch
+
+    async def _acknowledged(self, queuing: AsyncIterator[asyncio.Future[RecordMetadata]]) -> list[RecordMetadata]:
         queued: list[asyncio.Future[RecordMetadata]] = []
 
         async def send_all() -> list[RecordMetadata]:
-            for record in records:
-                queued.append(await self._queue(*record))
+            async for one in queuing:
+                queued.append(one)
             return await asyncio.gather(*queued)
 
         sending, acknowledged, heard_at = asyncio.create_task(send_all()), 0, monotonic()

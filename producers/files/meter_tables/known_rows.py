@@ -40,7 +40,7 @@ def _halves(cell: str) -> tuple[str, str, str]:
 
 
 class KnownRows:
-    """A row is known by its cells in the columns `when` (date and time) and `who`. `widths` are the numbers of cells it may have."""
+    """A row is known by its cells in the columns `when` (date, time) and `who`. It has one of these `widths`."""
 
     def __init__(
         self, table: MeterTable, labelling: Labelling, when: tuple[int, int], who: Sequence[int], widths: range

@@ -21,7 +21,7 @@ _IN_ERROR = re.compile(
 
 
 class Survey(NamedTuple):
-    """`area` is in cells from A1 on, and to column Z at least. `errors` has such as `#REF!`, by row number and then by column index."""
+    """`area` is in cells from A1 on, to column Z at least. `errors` has such as `#REF!`, by row and column."""
 
     area: int
     errors: dict[int, dict[int, str]]
