@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import uvloop
 from msgspec import structs
 
-from benchmarks import growth, phases, yardsticks
+from benchmarks import growth, phases, prices, yardsticks
 from benchmarks.latency import alert_delays
 from benchmarks.portfolio import Portfolio
 from benchmarks.rig import Rig, rig, say
@@ -27,7 +27,7 @@ SLOTS_A_ROUND = 6
 PEER_BATCHES = (100_000, 300_000)
 
 
-async def standard(settings: Settings, options: argparse.Namespace) -> dict[str, int]:
+async def standard(settings: Settings, options: argparse.Namespace) -> dict[str, float]:
     portfolio, billed = Portfolio(options.contracts), options.contracts // 4
     slots = phases.slots_until_now((ROUNDS + 1) * SLOTS_A_ROUND)
     rounds = [slots[n * SLOTS_A_ROUND : (n + 1) * SLOTS_A_ROUND] for n in range(ROUNDS + 1)]
@@ -60,7 +60,8 @@ async def standard(settings: Settings, options: argparse.Namespace) -> dict[str,
         "worker_peak_mb": bench.peak_mb,
         "bytes_per_meter_day": size,
     }
-    return {name: round(figure) for name, figure in figures.items()}
+    rounded = {name: round(figure) for name, figure in figures.items()}
+    return rounded | await prices.run(settings, options.contracts, options.workers)
 
 
 async def _day_rate(bench: Rig, portfolio: Portfolio, days_back: int) -> float:
