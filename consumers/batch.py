@@ -68,7 +68,7 @@ class Batch:
         decode, runs, others = self._codec.decode, self.runs, []
         for record in records:
             try:
-                event = decode(record.value, record.headers)
+                event = decode(record.value, record.headers, record.topic)
             except Exception:
                 others.append(record)
                 continue
@@ -100,7 +100,7 @@ class Batch:
         """A registry that cannot answer raises from here, which stalls the consumer and condemns no record."""
         while True:
             try:
-                return self._codec.decode(record.value, record.headers)
+                return self._codec.decode(record.value, record.headers, record.topic)
             except SchemaNeeded as needed:
                 await self._learn(needed, record)
 

@@ -29,8 +29,11 @@ Chunk = dict[TopicPartition, list[ConsumerRecord]]
 
 
 class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self, consumer: AIOKafkaConsumer, db: Db, prefix: Prefix) -> None:
+    def __init__(
+        self, consumer: AIOKafkaConsumer, db: Db, prefix: Prefix, deadline_seconds: float = REQUEST_SECONDS
+    ) -> None:
         self.prefix = prefix
+        self.deadline_seconds = deadline_seconds
         self.placed = asyncio.Event()
         """Set once the group has given this worker its partitions, and each is being read or waits at a gap."""
         self._consumer = consumer
@@ -87,7 +90,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
     async def commit(self, offsets: dict[TopicPartition, int]) -> None:
         ours = {tp: offset for tp, offset in offsets.items() if tp in self._consumer.assignment()}
         try:
-            async with asyncio.timeout(REQUEST_SECONDS):
+            async with asyncio.timeout(self.deadline_seconds):
                 if ours:
                     await self._consumer.commit(ours)
         except (CommitFailedError, IllegalStateError, TimeoutError):
@@ -125,7 +128,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         """The group's offset or the database's, whichever is earlier: a restored database makes up what it lost."""
         stalled = {(gap.topic, gap.partition) for gap in await positions.open_gaps(self._db)}
         recorded = await positions.load(self._db)
-        async with asyncio.timeout(REQUEST_SECONDS):
+        async with asyncio.timeout(self.deadline_seconds):
             firsts = await self._consumer.beginning_offsets(partitions)
             ends = await self._consumer.end_offsets(partitions)
             committed = {tp: await self._consumer.committed(tp) for tp in partitions}
@@ -153,7 +156,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
             self._consumer.seek(tp, offset)
         chunk: Chunk = {}
         for tp, offset in places.items():
-            records, lost = await salvage(self._consumer, tp, offset, CHUNK)
+            records, lost = await salvage(self._consumer, tp, offset, CHUNK, self.deadline_seconds)
             resume = lost and await positions.way_past(self._db, self.prefix.partition(tp), lost.start)
             if assignment != self._assignments:
                 return {}

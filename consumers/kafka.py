@@ -36,14 +36,21 @@ class Prefix(NamedTuple):
 class LogReader:
     """Looks at topics from outside any consumer group."""
 
-    def __init__(self, admin: AIOKafkaAdminClient, consumer: AIOKafkaConsumer, prefix: Prefix) -> None:
+    def __init__(
+        self,
+        admin: AIOKafkaAdminClient,
+        consumer: AIOKafkaConsumer,
+        prefix: Prefix,
+        deadline_seconds: float = REQUEST_SECONDS,
+    ) -> None:
         self._admin = admin
         self.consumer = consumer
         self.prefix = prefix
+        self.deadline_seconds = deadline_seconds
 
     async def ends(self, topics: Iterable[str]) -> dict[TopicPartition, int]:
         """How far the partitions can be read now, which is no further than a sender's open transaction."""
-        async with asyncio.timeout(REQUEST_SECONDS):
+        async with asyncio.timeout(self.deadline_seconds):
             return dict(await self.consumer.end_offsets(await self._partitions(topics)))
 
     async def high_watermarks(self, topics: Iterable[str]) -> dict[TopicPartition, int]:
@@ -51,15 +58,15 @@ class LogReader:
         # aiokafka asks for offsets only at its consumer's isolation level. A copy spares a second set of connections.
         asking = copy(self.consumer._fetcher)
         asking._isolation_level = READ_UNCOMMITTED
-        async with asyncio.timeout(REQUEST_SECONDS):
-            return dict(await asking.end_offsets(await self._partitions(topics), REQUEST_SECONDS * 1000))
+        async with asyncio.timeout(self.deadline_seconds):
+            return dict(await asking.end_offsets(await self._partitions(topics), self.deadline_seconds * 1000))
 
     async def beginnings(self, topics: Iterable[str]) -> dict[TopicPartition, int]:
-        async with asyncio.timeout(REQUEST_SECONDS):
+        async with asyncio.timeout(self.deadline_seconds):
             return dict(await self.consumer.beginning_offsets(await self._partitions(topics)))
 
     async def committed(self, group_id: str, topics: Iterable[str]) -> dict[TopicPartition, int]:
-        async with asyncio.timeout(REQUEST_SECONDS):
+        async with asyncio.timeout(self.deadline_seconds):
             while True:
                 try:
                     found = await self._admin.list_consumer_group_offsets(

@@ -32,8 +32,10 @@ def is_unreadable(error: Exception) -> bool:
     return isinstance(error, CorruptRecordException) or not isinstance(error, KafkaError | OSError)
 
 
-async def salvage(consumer: AIOKafkaConsumer, tp: TopicPartition, offset: int, limit: int) -> Salvage:
-    data, aborted, log_end = await _fetch(consumer, tp, offset)
+async def salvage(
+    consumer: AIOKafkaConsumer, tp: TopicPartition, offset: int, limit: int, deadline_seconds: float = REQUEST_SECONDS
+) -> Salvage:
+    data, aborted, log_end = await _fetch(consumer, tp, offset, deadline_seconds)
     batches = _Batches(data)
     batches.skip_to(offset)
     records: list[ConsumerRecord] = []
@@ -54,11 +56,13 @@ async def salvage(consumer: AIOKafkaConsumer, tp: TopicPartition, offset: int, l
     return Salvage(records, range(min(lost), max(lost) + 1) if lost else range(0))
 
 
-async def _fetch(consumer: AIOKafkaConsumer, tp: TopicPartition, offset: int) -> tuple[bytes, Any, int]:
+async def _fetch(
+    consumer: AIOKafkaConsumer, tp: TopicPartition, offset: int, deadline_seconds: float
+) -> tuple[bytes, Any, int]:
     """Raw batches, the aborted transactions among them, and the partition's end."""
     client = consumer._client
     request = FetchRequest(0, 0, _FETCH_BYTES, READ_COMMITTED, [(tp.topic, [(tp.partition, offset, _FETCH_BYTES)])])
-    async with asyncio.timeout(REQUEST_SECONDS):
+    async with asyncio.timeout(deadline_seconds):
         response = await client.send(client.cluster.leader_for_partition(tp), request)
     [(_, [(_, code, *fields)])] = response.topics
     if code:

@@ -171,7 +171,7 @@ async def consumer(settings: Settings, group_id: str | None = None) -> AsyncIter
 @asynccontextmanager
 async def log_reader(settings: Settings, admin: AIOKafkaAdminClient) -> AsyncIterator[LogReader]:
     async with consumer(settings) as client:
-        yield LogReader(admin, client, Prefix(settings.topic_prefix))
+        yield LogReader(admin, client, Prefix(settings.topic_prefix), settings.kafka_timeout_seconds)
 
 
 @asynccontextmanager

@@ -12,7 +12,6 @@ from aiokafka.errors import (
     for_code,
 )
 
-from consumers.kafka import REQUEST_SECONDS
 from kenshin.clients.kafka import KafkaUnavailable
 from kenshin.clients.kafka_errors import explain
 from kenshin.clients.topic_settings import REPLICAS, needed_config, preferred_config
@@ -29,7 +28,7 @@ _TOO_MANY_REPLICAS = (PolicyViolationError.errno, InvalidReplicationFactorError.
 
 async def binding_of(admin: AIOKafkaAdminClient, settings: Settings) -> Binding:
     try:
-        async with asyncio.timeout(REQUEST_SECONDS):
+        async with asyncio.timeout(settings.kafka_timeout_seconds):
             return Binding((await admin.describe_cluster()).get("cluster_id") or "", settings.topic_prefix)
     except OSError as error:
         raise KafkaUnavailable(f"Cannot ask Kafka for its cluster's id: {explain(error)}.") from None
@@ -39,7 +38,7 @@ async def ensure_topics(
     admin: AIOKafkaAdminClient, settings: Settings, topics: Iterable[str] = INPUTS + OUTPUTS
 ) -> None:
     try:
-        async with asyncio.timeout(REQUEST_SECONDS):
+        async with asyncio.timeout(settings.kafka_timeout_seconds):
             missing = await missing_topics(admin, settings, topics)
             if missing and not settings.create_topics:
                 raise KenshinError(

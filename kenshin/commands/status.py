@@ -1,6 +1,6 @@
 import asyncio
 from collections.abc import Iterator
-from contextlib import AsyncExitStack, suppress
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from time import monotonic
 from typing import Literal, NamedTuple
@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 import typer
 from msgspec import DecodeError, Struct
 
-from consumers.kafka import REQUEST_SECONDS
 from kenshin.clients import kafka
 from kenshin.clients.kafka_errors import explain
 from kenshin.clients.postgres import connected
+from kenshin.clients.registry import registry_for
 from kenshin.clients.topic_settings import topic_faults
 from kenshin.clients.topic_setup import binding_of, missing_topics
 from kenshin.logs import quieten_libraries
@@ -19,11 +19,10 @@ from kenshin.settings import Settings
 from kenshin.tasks.price_outlook import DAYS_AHEAD, PriceOutlook, price_outlook
 from kenshin.terminal.output import JsonFlag, counted, print_json_lines, print_table
 from kenshin.views.missing_prices import listed
-from rating.errors import KenshinError, Refused
+from rating.errors import KenshinError
 from rating.timeline import japan_date
-from schemas.framing import confluent_prefix
 from schemas.reference import load_reference
-from schemas.registry import Registry
+from schemas.subjects import output_subjects
 from schemas.topics import INPUTS, OUTPUTS
 from store import binding, month_close, overview, positions
 from store.binding import Binding, OtherTopics
@@ -105,7 +104,9 @@ async def _check_kafka(settings: Settings) -> tuple[Check, Binding | None, _Ends
     try:
         async with kafka.admin_client(settings) as admin, kafka.log_reader(settings, admin) as logs:
             topics = await binding_of(admin, settings)
-            if missing := await asyncio.wait_for(missing_topics(admin, settings, INPUTS + OUTPUTS), REQUEST_SECONDS):
+            if missing := await asyncio.wait_for(
+                missing_topics(admin, settings, INPUTS + OUTPUTS), settings.kafka_timeout_seconds
+            ):
                 finding = f"Topics missing or hidden from this account: {', '.join(missing)}."
                 advice = "Check KENSHIN_TOPIC_PREFIX, or run `kenshin migrate`."
                 return Check("kafka", "failing", finding, advice), topics, None
@@ -128,17 +129,18 @@ async def _check_topic_settings(settings: Settings) -> list[Check]:
 
 
 async def _check_registry(settings: Settings) -> list[Check]:
-    if not settings.schema_registry_url:
-        return []
+    wanted = output_subjects(settings.topic_prefix)
     try:
-        with suppress(Refused):  # that it has no such schema is an answer too
-            async with AsyncExitStack() as stack:
-                registry = Registry(settings.schema_registry_url)
-                stack.push_async_callback(registry.close)
-                await registry.schema(confluent_prefix(1))
+        if not (registry := registry_for(settings)):
+            return []
+        try:
+            missing = [subject for subject, ours in wanted.items() if not await registry.has(subject, ours.schema)]
+        finally:
+            await registry.close()
     except KenshinError as error:
         return [Check("registry", "failing", str(error), "Check the registry and KENSHIN_SCHEMA_REGISTRY_URL.")]
-    return [Check("registry", "ok", "Connected.")]
+    finding = f"Our schemas are missing from {', '.join(missing)}." if missing else "Connected."
+    return [_judge("registry", bool(missing), "failing", finding, "Run `kenshin migrate`, or register them.")]
 
 
 async def _check_lag(db: Db, ends: _Ends, watch: bool) -> Check:

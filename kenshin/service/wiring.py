@@ -11,7 +11,6 @@ from aiokafka.admin import AIOKafkaAdminClient
 from consumers.clock import Clock
 from consumers.feed import Feed
 from consumers.ingest import Ingest
-from consumers.kafka import REQUEST_SECONDS
 from consumers.prices import Prices
 from consumers.rater import Rater
 from consumers.recovery import Recovery
@@ -72,11 +71,12 @@ async def _serve(settings: Settings, reference: Reference, health: Health, stop:
         policy, prices = settings.alert_policy, Prices(reference)
         relay = Relay(relay_db, await opened(kafka.sender(settings, codec)))
         raters = [Rater(rater_db, prices, policy, relay.wake) for rater_db in rater_dbs]
-        feed = Feed(await opened(kafka.consumer(settings, settings.group_id)), db, logs.prefix)
+        consumer = await opened(kafka.consumer(settings, settings.group_id))
+        feed = Feed(consumer, db, logs.prefix, logs.deadline_seconds)
         ingest = Ingest(feed, codec, ingest_db, settings.batch_size, wakes=[relay.wake, *(r.wake for r in raters)])
         clock = Clock(db, policy, timedelta(seconds=settings.clock_check_seconds))
         # Longer than a batch may wait for the database, a rebalance and Kafka, so that their own errors come first.
-        patience = 2 * settings.database_timeout_seconds + settings.session_timeout_seconds + REQUEST_SECONDS
+        patience = 2 * settings.database_timeout_seconds + settings.session_timeout_seconds + logs.deadline_seconds
         standstill = Standstill(patience)
         pulse = Pulse(db, logs, feed, clock, recovery, health, standstill)
         log.info("worker_connected", group=settings.group_id)

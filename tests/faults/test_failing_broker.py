@@ -72,12 +72,12 @@ async def ended(work):
     return task
 
 
-async def test_a_commit_that_the_broker_never_answers_is_given_up(client, settings, db, own_stack, monkeypatch):
+async def test_a_commit_that_the_broker_never_answers_is_given_up(client, settings, db, own_stack):
     await client.send_raw(READINGS, [b"one"])
     async with kafka.consumer(settings, settings.group_id) as consumer:
         feed = Feed(consumer, db, Prefix(settings.topic_prefix))
         await eventually(lambda: feed.poll(timeout_ms=50))
-        monkeypatch.setattr("consumers.feed.REQUEST_SECONDS", 0.2)
+        feed.deadline_seconds = 0.2
         with frozen(own_stack.kafka):
             assert (await ended(feed.commit({client.tp(READINGS): 1}))).exception() is None
 

@@ -167,6 +167,34 @@ async def test_a_schema_that_the_registry_does_not_have_condemns_the_record(grid
     assert (letter["reason"], letter["message"]) == ("unknown_schema", "The Schema Registry has no schema 9999.")
 
 
+async def test_a_stray_record_that_looks_like_a_guid_stops_nothing_where_there_are_no_guids(grid, monkeypatch):
+    monkeypatch.setattr(grid.registry, "answers", {"/schemas/guids": (404, {"error_code": 404})})
+    await grid.send([b.low_prices(), contract(60)])
+    grid.produce(grid.producer(), 60, b"\x01 neither a GUID nor Avro", [])
+    grid.produce(grid.producer(), 60, *grid.serialized(60))
+    assert await grid.billed(60) == [JUNE_YEN]
+    assert len(await grid.fetch("SELECT id FROM dead_letters WHERE message LIKE '%HTTP 404%'")) == 1
+
+
+async def test_a_worker_reads_an_id_from_another_context(grid):
+    grid.registry.linked[7000, f"{grid.topic}-kenshin.Readings"] = SCHEMA
+    await grid.send([b.low_prices(), contract(61)])
+    grid.produce(grid.producer(), 61, b"\0" + (7000).to_bytes(4) + grid.serialized(61)[0][5:], [])
+    assert await grid.billed(61) == [JUNE_YEN]
+
+
+async def test_subjects_missing_from_a_read_only_registry_are_named_before_anything_is_published(settings):
+    with running_registry() as registry:
+        registry.read_only = True
+        service = Service(settings := structs.replace(settings, schema_registry_url=registry.url))
+        assert "usage.alerts-kenshin.Alert" in service.command("migrate", status=1).stderr
+        assert "usage.alerts-kenshin.Alert" in service.command("status", "--json", status=1).stdout
+        with worker.in_background(settings) as started:
+            await eventually(lambda: "usage.alerts-kenshin.Alert" in started.health.problem)
+            registry.read_only = False
+            started.wait_until_ready()
+
+
 def test_a_password_that_the_registry_refuses_is_not_in_what_status_prints(grid):
     with running_registry() as registry:
         registry.credentials = "user:another"
