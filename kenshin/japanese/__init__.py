@@ -1,0 +1,69 @@
+"""Messages in Japanese. Each TOML file here has those of one source folder, by the code that `say` was given.
+
+A value is shown as the English shows it, unless its place in the text names a form: `{month:month}`.
+"""
+
+import re
+import tomllib
+from collections.abc import Callable
+from functools import cache
+from importlib import resources
+from string import Formatter
+from typing import Any
+
+from rating.messages import JOINED, Message
+
+_SEPARATORS = {" ": "", ", ": "、", "; ": "、", " or ": "または", " and ": "と", ": ": "："}
+
+
+@cache
+def catalogue() -> dict[str, Any]:
+    """Texts by code, and the tables `names`, `fields` and `clauses`. Read when Japanese is first asked for."""
+    files = (file for file in resources.files(__name__).iterdir() if file.name.endswith(".toml"))
+    return {code: text for file in files for code, text in tomllib.loads(file.read_text(encoding="utf-8")).items()}
+
+
+def in_japanese(text: str, *, at_a_shell: bool = False) -> str | None:
+    """None for a bare string, such as an earlier release stored, and for a message that only a later one knows."""
+    if not isinstance(text, Message):
+        return None
+    try:
+        return _worded(text, at_a_shell)
+    except KeyError:
+        return None
+
+
+def _worded(message: Message, at_a_shell: bool) -> str:
+    values = message.values()
+    shown = {name: _worded(one, at_a_shell) if isinstance(one, Message) else one for name, one in values.items()}
+    if message.code == JOINED:
+        by = shown.pop("by")
+        return _SEPARATORS.get(by, by).join(shown[str(at)] for at in range(len(shown)))
+    forms = FORMS | {"command": "（コマンドでは `{}`）".format} if at_a_shell else FORMS
+    parts = Formatter().parse(catalogue()[message.code])
+    return "".join(words + (forms[form or ""](shown[name]) if name else "") for words, name, form, _ in parts)
+
+
+def _month(month: str) -> str:
+    return re.sub(r"(\d{4})-0?(\d+)", r"\1年\2月", month)
+
+
+def _name(code: str) -> str:
+    return str(catalogue()["names"].get(code.lower(), code))
+
+
+def _field(path: str) -> str:
+    """A clerk knows a field by its column's heading, and whoever sends events by its name."""
+    heading = catalogue()["fields"].get(path)
+    return f"「{heading}」（`{path}`）" if heading else f"`{path}`"
+
+
+FORMS: dict[str, Callable[[str], str]] = {
+    "": str,
+    "day": lambda day: re.sub(r"(\d{4})-(\d\d)-(\d\d)", r"\1/\2/\3", day),
+    "month": _month,
+    "name": _name,
+    "field": _field,
+    "command": lambda _: "",  # a page has buttons instead
+    "unsaid": lambda _: "",  # what only English grammar needs, and a library's own English
+}

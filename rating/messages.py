@@ -1,0 +1,94 @@
+"""Sentences for people: English text that remembers its code and values, so that it can be shown in Japanese too.
+
+The English is written where it is raised. The Japanese is in `kenshin/japanese/`, under the same code.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from enum import Enum
+from string import Formatter
+from typing import TYPE_CHECKING, Any
+
+JOINED = "joined"
+"""The code of messages in a row. Its values are the separator, as `by`, and then the parts."""
+
+if TYPE_CHECKING:
+    _Text = str
+else:
+
+    class _Text(str, Enum):
+        """msgspec refuses to encode a subclass of str unless it is an enum, which it writes as its plain value."""
+
+        __str__, __repr__, __format__ = str.__str__, str.__repr__, str.__format__
+
+
+class Message(_Text):
+    """Compares, prints and is published as its English. What str's own methods make of it is a bare string again."""
+
+    code: str
+    _value_: str
+    _template: str | None
+    _values: Mapping[str, Any]
+
+    def values(self) -> dict[str, str]:
+        """Each as the English shows it. One that is itself a message stays one."""
+        if self._template is None:
+            return dict(self._values)
+        formatter, shown = Formatter(), {}
+        for _, name, spec, conversion in formatter.parse(self._template):
+            if name:
+                value = formatter.convert_field(self._values[name], conversion)
+                shown[name] = value if isinstance(value, Message) else format(value, spec or "")
+        return shown
+
+    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+        return _message, (self._value_, self.code, self.values())
+
+
+def _message(text: str, code: str, values: Mapping[str, Any], template: str | None = None) -> Message:
+    message = str.__new__(Message, text)
+    message._value_, message.code, message._values, message._template = text, code, values, template
+    return message
+
+
+def say(code: str, english: str, /, **values: object) -> Message:
+    """`english` is a template for `str.format`. A code is stored, so give a new one to a text whose values change."""
+    return _message(english.format_map(values), code, values, english)
+
+
+def in_a_row(parts: Iterable[str | None], by: str = " ") -> Message:
+    """`by.join` of those parts that say something."""
+    said = [part for part in parts if part]
+    return _message(by.join(said), JOINED, {"by": by} | {str(at): part for at, part in enumerate(said)})
+
+
+def said_by(error: BaseException) -> str:
+    """`str(error)`, still a message if it was raised with one."""
+    return error.args[0] if len(error.args) == 1 and isinstance(error.args[0], Message) else str(error)
+
+
+def edited(text: str, edit: Callable[[str], str]) -> str:
+    """With the edit made to the English and to every value, so that it holds in both languages."""
+    if not isinstance(text, Message):
+        return edit(text)
+    values = {name: edited(value, edit) for name, value in text.values().items()}
+    return _message(edit(text._value_), text.code, values)
+
+
+def wording_of(texts: Iterable[object]) -> dict[str, Any]:
+    """The code and values of those that are messages, by their English: JSON to store beside the text."""
+    return {text._value_: _stored(text) for text in texts if isinstance(text, Message)}
+
+
+def _stored(message: Message) -> dict[str, Any]:
+    values = message.values().items()
+    nested = {name: [str(one), _stored(one)] if isinstance(one, Message) else one for name, one in values}
+    return {"code": message.code, "values": nested}
+
+
+def recalled(text: str, wording: Mapping[str, Any] | None) -> str:
+    """The message that a stored text was. One that an earlier release stored has no wording, and stays bare."""
+    if not wording or (stored := wording.get(text)) is None:
+        return text
+    values = stored["values"].items()
+    nested = {name: one if isinstance(one, str) else recalled(one[0], dict([one])) for name, one in values}
+    return _message(text, stored["code"], nested)
