@@ -124,8 +124,11 @@ _FILES: dict[str, tuple[Callable[[Path, int], Path], int, int]] = {
 """How each is written, its meters, and the slots of a meter."""
 
 
-def run(scale: float = 1, rounds: int = ROUNDS) -> dict[str, float]:
-    """Both sides of each ratio are the least of their rounds, since other work on the machine only ever adds."""
+def run(scale: float = 1, rounds: int = ROUNDS, memory: bool = False) -> dict[str, float]:
+    """Both sides of each ratio are the least of their rounds, since other work on the machine only ever adds.
+
+    A child's peak `memory` is never below its parent's, so it is worth showing only from a small process.
+    """
     figures = {}
     for name, (write, meters, slots) in _FILES.items():
         meters = round(meters * scale)
@@ -136,9 +139,9 @@ def run(scale: float = 1, rounds: int = ROUNDS) -> dict[str, float]:
             )
         cost = min(costs)
         figures[f"{name}_times_split"] = times = round(cost.seconds / min(splits), 1)
+        peak = f", {cost.peak_mb:.0f} MB" if memory else ""
         print(
-            f"{name}, {meters:,} meters: {cost.seconds:.2f} s of CPU, {times} times the split, {cost.peak_mb:.0f} MB.",
-            file=sys.stderr,
+            f"{name}, {meters:,} meters: {cost.seconds:.2f} s of CPU, {times} times the split{peak}.", file=sys.stderr
         )
     return figures
 
@@ -147,7 +150,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1, help="multiplies the number of meters")
     parser.add_argument("--rounds", type=int, default=ROUNDS)
-    print(json.dumps(run(**vars(parser.parse_args()))))
+    print(json.dumps(run(**vars(parser.parse_args()), memory=True)))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import uvloop
 from msgspec import structs
 
-from benchmarks import growth, phases, prices, yardsticks
+from benchmarks import files, growth, phases, prices, yardsticks
 from benchmarks.latency import alert_delays
 from benchmarks.portfolio import Portfolio
 from benchmarks.rig import Rig, rig, say
@@ -93,6 +93,8 @@ def main() -> None:
         settings = structs.replace(given, kafka=stack.kafka.address, database_url=stack.postgres.url)
         figures = uvloop.run((standard if options.growth is None else growth.run)(settings, options))
         stack.abort()
+    if options.growth is None:  # with the servers gone, so that they do not share the cores
+        figures |= files.run()
     print(json.dumps(figures))
 
 

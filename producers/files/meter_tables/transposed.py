@@ -8,7 +8,7 @@ from producers.files.cell_values.cells import is_missing, shown
 from producers.files.cell_values.dates import split_moment
 from producers.files.cell_values.energy import is_value
 from producers.files.cell_values.times import Notation, notation_of
-from producers.files.meter_tables import headings
+from producers.files.meter_tables import days_of_use, headings
 from producers.files.meter_tables.labelling import Labelling
 from producers.files.meter_tables.meter_table import MeterTable
 from producers.files.meter_tables.owners import Owners
@@ -31,6 +31,8 @@ def find_transposed(head: Sequence[Row]) -> Layout | None:
             continue
         if found and row.number > found.header.number + 4:
             break
+        if found and _is_of_other_days(row):
+            continue
         below = head[index + 1 : index + 1 + SLOTS_PER_DAY]
         if sum(_has_written_date(each) for each in below) > len(below) / 2:
             continue
@@ -40,6 +42,11 @@ def find_transposed(head: Sequence[Row]) -> Layout | None:
                 found = Layout(row, time, notation)
                 break
     return found
+
+
+def _is_of_other_days(row: Row) -> bool:
+    """Such as the day on which each column was fetched."""
+    return days_of_use.standing(" ".join(row.cells[: _day_columns(row)[0]])) < 0
 
 
 def _has_written_date(row: Row) -> bool:
@@ -129,6 +136,8 @@ class TransposedTable:
         """Under another corner than the first block's, such as 後半. Serials are dates only if they count along."""
         columns = _day_columns(row)
         if columns[0] != min(self._days) or any(map(headings.TITLE_KEY.search, row.cells[: columns[0]])):
+            return False
+        if _is_of_other_days(row) or any(is_value(cell) for at, cell in enumerate(row.cells) if at not in columns):
             return False
         serials = [int(row.at(column)) for column in columns if len(row.at(column)) == 5 and row.at(column).isdigit()]
         return _has_written_date(row) or (len(serials) > 1 and all(b - a == 1 for a, b in pairwise(serials)))

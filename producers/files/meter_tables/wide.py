@@ -124,7 +124,8 @@ class WideTable:
         except Mistake as error:
             raise self._table.refusal(error, self._layout.header) from None
         slots = {column: count for column, count in counts.items() if count is not None}
-        if len(slots) in (0, 24):
+        is_half_a_day = self._layout.notation != "number" and len({count % 2 for count in slots.values()}) == 2
+        if len(slots) in (0, 24) and not is_half_a_day:
             raise self._table.refusal(HOURLY, self._layout.header)
         if len(slots) != SLOTS_PER_DAY or len({count % SLOTS_PER_DAY for count in slots.values()}) != SLOTS_PER_DAY:
             why = f"a day has 48 different slots, and these {len(slots)} headings do not name each of them once"

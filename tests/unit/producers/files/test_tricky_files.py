@@ -112,6 +112,15 @@ def test_of_two_dates_the_headings_choose_or_the_file_is_refused(tmp_path, shape
         assert "two columns hold dates (A and B)" in refusal(write(tmp_path, with_other_date(shape, headings)))
 
 
+def test_a_second_row_of_dates_does_not_move_a_transposed_table(tmp_path):
+    header, *rows = transposed_rows()
+    assert values(write(tmp_path, [header, "更新日,2026-02-01,2026-02-02", *rows])) == EXPECTED
+
+
+def test_half_a_day_of_half_hours_is_not_called_hourly(tmp_path):
+    assert "these 24 headings" in refusal(write(tmp_path, [",".join(row.split(",")[:25]) for row in wide_rows(hm)]))
+
+
 def test_one_date_written_twice_is_no_doubt(tmp_path):
     rows = long_rows(lambda day, index: f"{day:%Y%m%d},{day},{hm(index)}", "a,b,time,kWh")
     assert values(write(tmp_path, rows)) == EXPECTED
@@ -122,6 +131,7 @@ DAILY = {
     "the time of the peak": ["日付,時刻,kWh", *(f"{day},{hm(26 + at % 3)},70" for at, day in enumerate(WEEK))],
     "numbered backwards": [f"{7 - at},{day},70.5" for at, day in enumerate(WEEK)],
     "the day of the month": ["date,d,kWh", *(f"{day},{day.day},70.5" for day in WEEK)],
+    "a column a day": [",".join(["日付", *map(str, WEEK)]), "kWh" + ",70.5" * 7],
     "midnights": ["date,kWh", *(f"{day} 0:00,70.5" for day in WEEK)],
     "two supply points": [
         f"{2 * at + n + 1},{p},{day},70.5" for at, day in enumerate(WEEK) for n, p in enumerate((POINT, OTHER))
