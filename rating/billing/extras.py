@@ -4,18 +4,20 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from datetime import date
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache
+from math import lcm
 from operator import mul
 
 from rating.billing.draft import Draft
-from rating.billing.lines import Item, item, own_wording, ratio
+from rating.billing.lines import Detail, Factor, Item, item, own_wording, ratio
 from rating.events import Extra
 from rating.exact import Exact
 from rating.hold_reasons import Held
 from rating.tariffs.figures import DayPrices
-from rating.tariffs.tariff import name_of
+from rating.tariffs.tariff import Tariff, name_of
 from rating.timeline import SLOTS_PER_DAY
 from rating.usage.band_shares import HalfHours
+from rating.usage.metering import Wh
 
 _LARGEST_SEN = 10**18
 """A figure has no limit of its own that would keep a bill within what its record can hold."""
@@ -31,34 +33,50 @@ def extra_items(draft: Draft) -> Iterator[Item]:
 
 
 def _items(draft: Draft, extra: Extra) -> Iterator[Item]:
-    wording = own_wording(draft.tariff.prices, extra.name, extra.name_en, extra.clause)
-    line = partial(item, draft.tariff.terms, extra.code, wording=wording)
-    book, month = draft.book, draft.span.bill_month
+    tariff, book, month = draft.tariff, draft.book, draft.span.bill_month
     if extra.per == "half_hour":
-        kwh, yen = _by_half_hour(draft.energy.half_hours, book.extra_by_day(extra, draft.area, month))
-        yield line(yen / kwh if kwh else 0, kwh, "kWh")
+        wh, milliyen = _by_half_hour(draft.energy.half_hours, book.extra_by_day(extra, draft.area, month))
+        yield _line(tariff, extra, Fraction(milliyen, wh) if wh else 0, Fraction(wh, 1000), "kWh")
         return
     price = book.extra_price(extra, draft.area, month)
     if extra.per == "kWh":
-        yield line(price, draft.energy.kwh, "kWh")
+        yield _common_line(tariff, extra, price, draft.energy.kwh, "kWh")
     elif extra.per == "contract":
-        yield line(price, 1, "contract", draft.part)
+        yield _common_line(tariff, extra, price, 1, "contract", draft.part)
     else:
         factor = draft.power_factor if extra.power_factor else None
         for kw, days, dates in draft.kw_days() if extra.kw is None else [(extra.kw, draft.span.days, None)]:
-            yield line(price, kw, "kW", ratio(days, draft.span.metering_days), factor, detail=dates)
+            part = ratio(days, draft.span.metering_days)
+            yield _common_line(tariff, extra, price, kw, "kW", part, factor, detail=dates)
 
 
-def _by_half_hour(used: HalfHours, prices_on: Callable[[date], DayPrices]) -> tuple[Fraction, Fraction]:
-    """The kWh and what they cost. This is most of a market-linked bill's work, so it keeps to whole numbers."""
-    wh: Exact = 0
+def _line(
+    tariff: Tariff,
+    extra: Extra,
+    price: Exact,
+    quantity: Exact,
+    unit: str,
+    *factors: Factor | None,
+    detail: Detail | None = None,
+) -> Item:
+    wording = own_wording(tariff.prices, extra.name, extra.name_en, extra.clause)
+    return item(tariff.terms, extra.code, price, quantity, unit, *factors, detail=detail, wording=wording)
+
+
+_common_line = lru_cache(maxsize=4096)(_line)
+
+
+def _by_half_hour(used: HalfHours, prices_on: Callable[[date], DayPrices]) -> tuple[Wh, int | Fraction]:
+    """The Wh, and the sum of each times its price. Most of a market-linked bill's work, so done in whole numbers."""
+    wh: Wh = 0
     costs: defaultdict[int, int | Fraction] = defaultdict(int)
     for day, use in used:
         prices, denominator = prices_on(day)
-        if isinstance(use, Fraction):
-            wh, cost = Fraction(wh) + use, use * sum(prices) / SLOTS_PER_DAY
+        if type(use) is Fraction:  # isinstance would go through the abstract base classes
+            wh += use
+            costs[denominator] += use * sum(prices) / SLOTS_PER_DAY
         else:
-            wh, cost = wh + sum(use), sum(map(mul, use, prices))
-        costs[denominator] += cost
-    yen = sum((Fraction(cost, 1000 * denominator) for denominator, cost in costs.items()), Fraction())
-    return Fraction(wh) / 1000, yen
+            wh += sum(use)  # type: ignore[arg-type]
+            costs[denominator] += sum(map(mul, use, prices))  # type: ignore[arg-type]
+    common = lcm(*costs)
+    return wh, Fraction(sum([cost * (common // denominator) for denominator, cost in costs.items()]), common)

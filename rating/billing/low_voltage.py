@@ -102,6 +102,7 @@ def _size(life: Life, stretch: _Stretch, first: _Stretch, demand_kw: Exact | Non
     return required_size(life.contract, first.start if is_alike else stretch.start, stretch.tariff)
 
 
+@lru_cache(maxsize=1024)
 def _units(basic: Basic | None, size: Exact) -> Exact:
     return Fraction(size) / 10 if basic and basic.per == "10A" else size
 
