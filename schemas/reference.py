@@ -26,13 +26,19 @@ _RULES_EDITION = 2
 """Raise it in a release whose code changes any charge: a new digest has every contract rated again."""
 
 
-def load_reference(terms_dir: Path | None = None) -> Reference:
+def load_terms(terms_dir: Path | None = None) -> dict[str, Terms]:
     """`terms_dir` holds further sets of terms, one `.toml` file each."""
     terms: dict[str, Terms] = {}
     for path in [*_terms_files(_DATA / "terms"), *(_terms_files(terms_dir) if terms_dir else [])]:
         one = _read_terms(path)
         if terms.setdefault(one.name, one) is not one:
             raise KenshinError(f"{path}: `name` is {one.name}, which another set of terms already has.")
+    return terms
+
+
+def load_reference(terms_dir: Path | None = None) -> Reference:
+    """The terms, and all else that rating needs. The digest takes a while, so what only checks events does without."""
+    terms = load_terms(terms_dir)
     formula = msgspec.convert(_read(_DATA / "fuel_formula.toml"), dict[Area, FuelFormula])
     facts = msgspec.convert(list(_price_rows()), tuple[PriceFact, ...])
     # The holidays come from a library, whose next release may move a due date or a band's day.

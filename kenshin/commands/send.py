@@ -12,7 +12,7 @@ import typer
 
 from kenshin.settings import Settings
 from kenshin.tasks.areas import Choice, Unplaced, parse_areas, picked
-from kenshin.tasks.reading import read_events
+from kenshin.tasks.reading import read_under_terms
 from kenshin.terminal.asking import confirmed, is_attended
 from kenshin.terminal.file_options import FILES_HELP, DryRunFlag, takes_read_options
 from kenshin.terminal.output import JsonFlag, counted, note, print_json_lines
@@ -25,7 +25,7 @@ from rating.errors import KenshinError
 from rating.events import Event
 from rating.results import DeadLetter
 from schemas.check import check_event
-from schemas.reference import load_reference
+from schemas.reference import load_terms
 from schemas.topics import CARRIED, PRICES, TYPE_NAMES
 
 _UNPLACED_HELP = "With --area: for a fact whose contract is neither in the files nor in the database."
@@ -74,7 +74,7 @@ def _send_files(
 ) -> None:
     summaries: list[Summary] = []
     with (
-        spooled(read_events(files, options, load_reference(settings.terms_path), summaries)) as everything,
+        spooled(read_under_terms(files, options, load_terms(settings.terms_path), summaries)) as everything,
         picked(everything, choice, settings, note) as events,
     ):
         if json:
@@ -130,7 +130,7 @@ def _watch(settings: Settings, folder: Path, options: ReadOptions, choice: Choic
             asyncio.run(send_unless_stopped(events))
 
     _require_servers(settings, wait)
-    check = partial(check_event, terms=load_reference(settings.terms_path).terms)
+    check = partial(check_event, terms=load_terms(settings.terms_path))
     stopping = threading.Event()
     logs.configure(settings)
     stop_on_signal(stopping, settings.shutdown_seconds)

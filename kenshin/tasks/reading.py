@@ -1,7 +1,7 @@
 """Read the files that a command was given."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from producers.files.read import Progress, read_file, unpacked_size
 from producers.files.summary import Summary
 from rating.events import Event
 from rating.tariffs.price_book import Reference
+from rating.tariffs.terms import Terms
 from rating.usage.site_history import Portfolio, gather
 from schemas.check import check_event
 
@@ -22,7 +23,14 @@ def read_events(
     files: Sequence[Path], options: ReadOptions, reference: Reference, summaries: list[Summary]
 ) -> Iterator[Event]:
     """The checked events of all the files. Each file's summary is added to `summaries` once it has been read."""
-    check = functools.partial(check_event, terms=reference.terms)
+    return read_under_terms(files, options, reference.terms, summaries)
+
+
+def read_under_terms(
+    files: Sequence[Path], options: ReadOptions, terms: Mapping[str, Terms], summaries: list[Summary]
+) -> Iterator[Event]:
+    """`read_events`, for a command that rates nothing."""
+    check = functools.partial(check_event, terms=terms)
     progress = ProgressLine()
     try:
         jobs = []

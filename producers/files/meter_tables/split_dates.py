@@ -16,6 +16,8 @@ _PARTS = {
     "minute": r"分|min(ute)?",
 }
 _HEADINGS = {part: re.compile(rf"(対象|使用|計測|計量)?({words})", re.IGNORECASE) for part, words in _PARTS.items()}
+_AS_A_NUMBER = re.compile(r"[.,]0$|(?<=^2)[,. ](?=\d{3})")
+"""What a spreadsheet adds, as in 2,026 and 10.0."""
 _FORMS = (("year", "month", "day"), ("year_month", "day"), ("hour", "minute"))
 
 
@@ -29,7 +31,7 @@ class _Join(NamedTuple):
             return "time" if "hour" in self.parts else "date"
         if "year_month" in self.parts:
             cells[:1] = (year_month(cells[0]) or "").split("-")
-        numbers = [cell.rstrip("年月日時分") for cell in cells]
+        numbers = [_AS_A_NUMBER.sub("", cell.rstrip("年月日時分")) for cell in cells]
         if not all(number[-1:].isdigit() for number in numbers):
             return None
         return f"{numbers[0]}:{numbers[1]:0>2}" if "hour" in self.parts else "-".join(numbers)

@@ -202,6 +202,7 @@ def test_quarter_hours_are_not_read_by_leaving_out_every_other_one(tmp_path, ski
         wide_rows(lambda index: f"kWh_{index + 1}"),
         wide_rows(lambda index: f"使用量 {hm(index)}"),
         wide_rows(lambda index: f"HH{index + 1:02}"),
+        long_rows(lambda day, i: f'"{day.year:,}",{day.month}.0,{day.day}.0,{hm(i)}', "年,月,日,時刻,kWh"),
         long_rows(lambda day, index: f"{day},[{hm(index)}]"),
         long_rows(lambda day, i: f"{day.day},{day.month},{day.year},{i + 1}", "Day,Month,Year,Slot,kWh"),
         long_rows(lambda day, i: f"{day:%Y,%m,%d},{i // 2},{i % 2 * 30}", "年,月,日,時,分,kWh"),
