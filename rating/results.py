@@ -71,12 +71,8 @@ class Revision(Charge, frozen=True, kw_only=True):
     causes: tuple[Cause, ...] = ()
 
 
-class Hold(Struct, frozen=True, kw_only=True):
-    """Something that cannot be billed or used yet: why (`message`), and what would release it (`remedy`).
-
-    `kind` is the kind of charge that waits, or the type of an event that found no use. One without a `contract_id`
-    is shown to operators and not published.
-    """
+class HoldParticulars(Struct, frozen=True, kw_only=True):
+    """What a hold says, whether it is published or listed."""
 
     contract_id: str | None
     supply_point: str
@@ -86,6 +82,15 @@ class Hold(Struct, frozen=True, kw_only=True):
     reason: str
     message: str
     remedy: str
+
+
+class Hold(HoldParticulars, frozen=True, kw_only=True):
+    """Something that cannot be billed or used yet: why (`message`), and what would release it (`remedy`).
+
+    `kind` is the kind of charge that waits, or the type of an event that found no use. One without a `contract_id`
+    is shown to operators and not published.
+    """
+
     state: Literal["held", "released"] = "held"
 
     @property

@@ -1,9 +1,9 @@
 """Read-only listings for the console. Each goes on from a key, so that a late page costs no more than the first."""
 
 from datetime import UTC, datetime
-from typing import NamedTuple, cast
+from typing import NamedTuple, Self, cast
 
-from msgspec import Struct, json
+from msgspec import Struct, json, structs
 
 from rating.events import Contract, SiteFact
 from rating.results import Alert, Hold, Revision
@@ -12,7 +12,7 @@ from schemas.codec import decode_output
 from store import month_close
 from store.alerts import alert_of
 from store.database import Db, named_queries
-from store.dead_letters import State
+from store.dead_letters import State, StoredLetter
 from store.holds import hold_of
 
 SQL = named_queries("browsing")
@@ -51,6 +51,19 @@ class MonthTotals(Struct, frozen=True):
     no_data: int = 0
 
 
+class HoldCause(Struct, frozen=True):
+    """The holds that one remedy would release, or one kind of remedy. `key` tells apart the prices of one reason.
+
+    With no `bill_month` they are of no one month. `message` is that of one of them.
+    """
+
+    reason: str
+    key: str | None
+    bill_month: Month | None
+    count: int
+    message: str
+
+
 class RatedRevision(Struct, frozen=True):
     rated_at: datetime
     charge: Revision
@@ -68,6 +81,20 @@ class DeadLetterEntry(Struct, frozen=True):
     size: int
     reason: str
     message: str
+
+    @classmethod
+    def of(cls, stored: StoredLetter) -> Self:
+        fields = structs.asdict(stored) | structs.asdict(stored.letter)
+        fields["headers"] = list(stored.headers)
+        return cls(*(fields[name] for name in cls.__struct_fields__))
+
+
+class DeadLetterRecord(DeadLetterEntry, frozen=True):
+    """A refused record with its bytes."""
+
+    key: bytes | None
+    value: bytes | None
+    headers: list[tuple[str, bytes | None]]
 
 
 async def prepare(db: Db) -> None:
@@ -126,11 +153,31 @@ async def revisions(db: Db, charge_id: str, after: int | None, limit: int | None
 
 
 async def holds(
-    db: Db, scope: Scope, bill_month: Month | None, reason: str | None, after: tuple[str, str] | None, limit: int
+    db: Db,
+    scope: Scope,
+    bill_month: Month | None,
+    reason: str | None,
+    after: tuple[str, str] | None,
+    limit: int,
+    cause: str | None = None,
 ) -> list[tuple[tuple[str, str], Hold, datetime]]:
     """Each with the key that it is filed under, and when it was first held."""
-    rows = await db.fetch(SQL["holds"], *scope, bill_month, reason, *(after or [None] * 2), limit)
+    rows = await db.fetch(_with_cause("holds"), *scope, bill_month, reason, *(after or [None] * 2), limit, cause)
     return [((row["supply_point"], row["hold_id"]), hold_of(row), row["held_at"]) for row in rows]
+
+
+async def hold_causes(db: Db, bill_month: Month) -> list[HoldCause]:
+    """Of a month's holds and those of no one month. The cause that holds most comes first."""
+    return [HoldCause(*row) for row in await db.fetch(_with_cause("hold_causes"), bill_month)]
+
+
+def _with_cause(query: str) -> str:
+    return SQL[query].format(cause=SQL["cause"])
+
+
+async def contract_signs(db: Db, bill_month: Month) -> tuple[object, ...]:
+    """Figures that change when the contracts with no stored period in the month do."""
+    return tuple(await db.fetchrow(SQL["contract_signs"], bill_month) or ())
 
 
 async def hold_reasons(db: Db, bill_month: Month | None) -> dict[str, int]:

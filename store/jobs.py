@@ -38,11 +38,14 @@ class Job(Struct, frozen=True, kw_only=True):
     seal: str | None
     is_stale: bool
     """Its outlook is over an hour old, or prices have changed since."""
-    is_abandoned: bool
-    """It is at work, but its console has not been heard from for a minute."""
-    has_parts: bool
+    is_silent: bool
+    """No console has reported on it for a minute."""
     result: dict[str, Any] | None
     failure: str | None
+
+    @property
+    def is_abandoned(self) -> bool:
+        return self.is_silent and self.state in ("preparing", "running")
 
 
 async def create(db: Db, kind: str, request: object, owner: User) -> str:
@@ -69,8 +72,9 @@ async def move(db: Db, job: Job, state: State, confirmed_by: str | None = None) 
     return bool(await db.fetchval(SQL["move"], job.id, job.state, job.seal, state, confirmed_by, secrets.token_hex(16)))
 
 
-async def report(db: Db, job_id: str, stage: str, share: float | None) -> None:
-    await db.execute(SQL["report"], job_id, stage, share)
+async def report(db: Db, job: Job, stage: str, share: float | None) -> bool:
+    """False if it has been discarded, or taken up by another console."""
+    return bool(await db.fetchval(SQL["report"], job.id, job.seal, stage, share))
 
 
 async def amend(db: Db, job_id: str, request: object) -> None:
@@ -91,9 +95,14 @@ async def failed(db: Db, job: Job, why: str) -> None:
 
 
 async def expire(db: Db, age: timedelta) -> None:
-    """End those left undecided for so long, and drop the events of every job that will never send them."""
+    """End those left undecided for so long."""
     await db.execute(SQL["expire"], age)
-    await db.execute(SQL["drop_dead_parts"])
+    await drop_needless_parts(db)
+
+
+async def drop_needless_parts(db: Db) -> None:
+    """Those of every job that will never send them."""
+    await db.execute(SQL["drop_needless_parts"])
 
 
 async def first_stamp(db: Db, digest: str) -> datetime | None:
@@ -119,4 +128,4 @@ async def drop_parts(db: Db, job_id: str) -> None:
 
 
 def _text(value: object) -> str:
-    return json.encode(value).decode().replace("\\u0000", "\\ufffd")  # PostgreSQL has no NUL in text
+    return json.encode(value).decode()

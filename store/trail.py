@@ -1,7 +1,7 @@
 """The audit trail. Rows are only ever added: an entry before its action starts, and an outcome once it ends."""
 
 import zlib
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
@@ -83,8 +83,7 @@ async def actions(db: Db) -> list[str]:
     return [row[0] for row in await db.fetch(SQL["actions"])]
 
 
-async def facts(db: Db, entry_id: int, after: int = 0) -> AsyncIterator[tuple[int, bytes]]:
-    """An entry's events other than readings, as JSON Lines in numbered parts."""
-    while row := await db.fetchrow(SQL["next_facts"], entry_id, after):
-        after = row["id"]
-        yield after, zlib.decompress(row["facts"])
+async def facts_after(db: Db, entry_id: int, part: int) -> tuple[int, bytes]:
+    """The next part of an entry's events, as its number and JSON Lines. After the last, it is empty."""
+    row = await db.fetchrow(SQL["next_facts"], entry_id, part)
+    return (row["id"], zlib.decompress(row["facts"])) if row else (part, b"")

@@ -2,9 +2,9 @@
 
 import asyncio
 from collections.abc import Iterable, Iterator
-from datetime import date, datetime
+from datetime import date
 from functools import partial
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
@@ -17,9 +17,7 @@ from kenshin.terminal.output import JsonFlag, counted, note, print_json_lines
 from kenshin.views.closings import print_closing, print_closings
 from rating.advice.closing import Closing, Request
 from rating.errors import KenshinError
-from rating.events import AgreedMethod, UsageAgreed
-from rating.timeline import JST
-from schemas.check import check_event
+from rating.events import AgreedMethod
 from schemas.reference import load_reference
 
 
@@ -45,11 +43,8 @@ def command(
     """Fill the gaps of one contract's period, or of a whole bill month, by publishing usage_agreed."""
     if month is None:
         raise KenshinError("Name the bill month to close with --month.")
-    figures = {"kwh": kwh, "measured_days": measured_days, "loads": _loads(loads), "max_demand_kw": max_demand_kw}
-    if contract is None and any(value is not None for value in (start, end, *figures.values())):
-        raise KenshinError("Days and figures are agreed with one customer, so they need --contract.")
-    pattern = _pattern(method, figures)
-    request = Request(bill_month=month, pattern=pattern, contract_id=contract, start=_day(start), end=_day(end))
+    figures = {"kwh": kwh, "measured_days": measured_days, "max_demand_kw": max_demand_kw}
+    request = agreeing.request_for(month, contract, method, _day(start), _day(end), loads or (), figures)
     settings = Settings.from_environment()
     offers = _show(settings, request, json)
     say = note if json else print
@@ -65,19 +60,6 @@ def _day(text: str | None) -> date | None:
         return None if text is None else date.fromisoformat(text)
     except ValueError:
         raise KenshinError(f"`{text}` is not a date like 2026-02-10.") from None
-
-
-def _loads(loads: list[str] | None) -> list[dict[str, str]] | None:
-    if wrong := [load for load in loads or () if load.count(":") != 1]:
-        raise KenshinError(f"--load: write kW and hours as 1.5:120, not `{wrong[0]}`.")
-    return [dict(zip(("kw", "hours"), load.split(":"), strict=True)) for load in loads or ()] or None
-
-
-def _pattern(method: AgreedMethod, figures: dict[str, Any]) -> UsageAgreed:
-    """The figures pass the checks of any event. Each period puts in its own supply point and days."""
-    anywhere = {"supply_point": "03" + "0" * 20, "start": "2026-01-01", "end": "2026-01-02"}
-    record = {"type": "usage_agreed", "issued_at": datetime.now(JST).isoformat(), "method": method}
-    return cast(UsageAgreed, check_event(record | anywhere | figures, {}))
 
 
 def _show(settings: Settings, request: Request, json: bool) -> list[agreeing.Offer]:

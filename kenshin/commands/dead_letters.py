@@ -13,6 +13,7 @@ from kenshin.tasks import dead_letters as task
 from kenshin.terminal.output import JsonFlag, print_json_lines, print_pages
 from rating.errors import KenshinError
 from rating.timeline import JST
+from store.browsing import DeadLetterEntry
 from store.database import Db
 from store.dead_letters import State, StoredLetter
 
@@ -110,8 +111,7 @@ def _shortened(content: bytes | None) -> str:
 
 
 def _summary(stored: StoredLetter) -> dict[str, object]:
-    letter = {name: value for name, value in structs.asdict(stored.letter).items() if name not in ("key", "value")}
-    return {"id": stored.id, "state": stored.state, "refused_at": stored.refused_at.astimezone(JST), **letter}
+    return structs.asdict(DeadLetterEntry.of(stored)) | {"refused_at": stored.refused_at.astimezone(JST)}
 
 
 def _row(stored: StoredLetter) -> list[object]:

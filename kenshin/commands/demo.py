@@ -48,6 +48,6 @@ def _serve(settings: Settings, service: worker.Worker, tour: Tour) -> None:
     from kenshin.console import server
 
     stop_on_signal(service.stopping, settings.shutdown_seconds)
-    with server.in_background(settings) as url:
+    with server.in_background(settings, local=True) as url:
         print(f"The console is at {url}, with live readings flowing. Ctrl-C stops it.", flush=True)
         asyncio.run(tour.flow(service.stopping))

@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Serve the console and its JSON API from the database that KENSHIN_DATABASE_URL names, until Ctrl-C.
 
-    Any address but loopback needs KENSHIN_CONSOLE_TOKEN.
+    Any address but loopback needs KENSHIN_CONSOLE_TOKEN or sign-in. It is read-only without sign-in.
     """
     from kenshin.console.server import in_background  # FastAPI is slow to import
 

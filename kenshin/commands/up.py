@@ -30,7 +30,7 @@ def command(data: DataOption = Path("kenshin-data")) -> None:
     with LocalStack(data, given) as stack:
         (stack.data / "env").unlink(missing_ok=True)
         settings = _on_stack(given, stack)
-        with worker.in_background(settings) as service, server.in_background(settings) as url:
+        with worker.in_background(settings) as service, server.in_background(settings, local=True) as url:
             stop_on_signal(service.stopping, 2 * settings.shutdown_seconds)
             service.wait_until_ready()
             prefix = {variable("topic_prefix"): settings.topic_prefix} if settings.topic_prefix else {}

@@ -8,7 +8,7 @@ from fastapi import Query, Response
 from kenshin.console import listings
 from kenshin.console.curve import LoadCurve, chosen_days, load_curve
 from kenshin.console.dossier import Dossier
-from kenshin.console.listings import DeadLetterRecord, HoldEntry
+from kenshin.console.listings import HoldEntry
 from kenshin.console.openapi import Api, json_response
 from kenshin.console.paging import Page, Paging, Text
 from kenshin.console.parameters import BillMonth, Code, Cursor, Day, Paged, PointInPath, Scoped, Source
@@ -20,7 +20,14 @@ from rating.events import Contract
 from rating.results import Alert, Period, Revision
 from rating.timeline import japan_date
 from store import browsing, meters, overview
-from store.browsing import DeadLetterEntry, MonthTotals, RatedRevision, RecordedEvent, SupplyPointEntry
+from store.browsing import (
+    DeadLetterEntry,
+    DeadLetterRecord,
+    MonthTotals,
+    RatedRevision,
+    RecordedEvent,
+    SupplyPointEntry,
+)
 from store.dead_letters import State
 
 api = Api("/api/v1")

@@ -2,17 +2,24 @@
 
 from importlib import resources
 from traceback import format_exception
+from urllib.parse import quote
 
 import structlog
-from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi import APIRouter, Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import PlainTextResponse
 from starlette.exceptions import HTTPException
 from starlette.staticfiles import StaticFiles
 
 from kenshin.console import pages
+from kenshin.console.access import sign_in
+from kenshin.console.access.visitors import Access, admit
+from kenshin.console.actions import pages as action_pages
+from kenshin.console.actions import starting
+from kenshin.console.actions.runner import Runner
 from kenshin.console.api import api
 from kenshin.console.database import Database
+from kenshin.console.desk import plans, trail, work_list
 from kenshin.console.guard import PROBES
 from kenshin.console.openapi import json_response
 from kenshin.console.parameters import Source
@@ -22,6 +29,11 @@ from kenshin.console.rendering import render
 log = structlog.get_logger()
 
 RETRY_SECONDS = 5
+_HEADERS = {
+    401: {"WWW-Authenticate": 'Bearer realm="Kenshin"'},
+    405: {"Allow": "GET"},
+    503: {"Retry-After": str(RETRY_SECONDS)},
+}
 
 probes = APIRouter(default_response_class=PlainTextResponse)
 
@@ -37,11 +49,17 @@ async def ready(source: Source) -> str:
         return "ok\n"
 
 
-def build(database: Database) -> FastAPI:
+def build(database: Database, access: Access | None = None) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet.
-    app = FastAPI(openapi_url=None, redirect_slashes=False)
-    app.state.database = database
-    for router in (probes, pages.router, api.router):
+    app = FastAPI(openapi_url=None, redirect_slashes=False, dependencies=[Depends(admit)])
+    app.state.database, app.state.runner = database, Runner(database)
+    app.state.unstored = work_list.Unstored(database)
+    app.state.access = access or Access(database.settings)
+    for router in (
+        probes,
+        api.router,
+        *(one.router for one in (pages, sign_in, starting, action_pages, work_list, plans, trail)),
+    ):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=str(resources.files("kenshin.console") / "static")))
     for kind in (Unanswerable, RequestValidationError, HTTPException, Exception):
@@ -56,9 +74,13 @@ async def _failed(request: Request, error: Exception) -> Response:
         response: Response = PlainTextResponse(f"{failure}\n", failure.status)
     elif path.startswith("/api/"):
         response = json_response(failure.problem, failure.status)
+    elif failure.status == 401:
+        # A link and not a redirect: no form's answer may leave this site, and signing out would sign in again.
+        page = f"{quote(path)}?{request.url.query}".rstrip("?") if request.method == "GET" else "/"
+        response = render(request, "sign_in", 401, destination=page)
     else:
         response = render(request, "problem", failure.status, problem=failure.problem, retry_seconds=RETRY_SECONDS)
-    response.headers.update({405: {"Allow": "GET"}, 503: {"Retry-After": str(RETRY_SECONDS)}}.get(failure.status, {}))
+    response.headers.update(_HEADERS.get(failure.status, {}))
     return response
 
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
+from decimal import Decimal
 from itertools import groupby
 from math import ceil, floor, log10
 from typing import NamedTuple
 
 from kenshin.console.curve import ContractLevel, LoadCurve, Mark, Slot
 from kenshin.console.supply_point import DEMAND_MONTHS, MonthlyDemand
-from rating.timeline import SLOTS_PER_DAY, Month, add_months
+from rating.timeline import SLOTS_PER_DAY, Month, add_months, first_slot, slot_start
 
 MOST_DAYS_BY_SLOT = 7
 """Beyond this a half hour is too narrow to point at."""
@@ -83,7 +84,7 @@ def load_chart(curve: LoadCurve, values_until: datetime | None) -> LoadChart:
         missing=[_extent(first, first + len(run), len(slots)) for first, run in gaps],
         marks=[(_extent(_place(curve, mark.start), _place(curve, mark.end), len(slots)), mark) for mark in curve.marks],
         levels=[(_days(curve, one.start, one.end), axis.y(float(one.contract_kw)), one) for one in curve.levels],
-        labels=_time_labels(slots),
+        labels=_time_labels([slot.start for slot in slots]),
         targets=list(_targets(slots)),
         peak=peak,
         wh=sum(slot.wh or 0 for slot in valued),
@@ -120,13 +121,13 @@ def _trace(axis: Axis, whole: int, first: int, run: Sequence[Slot]) -> Trace:
     return Trace(run[0].quality, f"M{left} {axis.y(_kw(run[0]))}{steps}", f"M{left} 100{steps}V100Z")
 
 
-def _time_labels(slots: Sequence[Slot]) -> list[TimeLabel]:
+def _time_labels(slots: Sequence[datetime]) -> list[TimeLabel]:
     days = len(slots) // SLOTS_PER_DAY
     every = 6 if days == 1 else SLOTS_PER_DAY * ceil(days / 8)
     places = range(0, len(slots) - every // 2, every)
     is_crowded = len(places) > 4
     return [
-        TimeLabel(round(100 * place / len(slots), 3), slots[place].start, is_crowded and index % 2 == 1)
+        TimeLabel(round(100 * place / len(slots), 3), slots[place], is_crowded and index % 2 == 1)
         for index, place in enumerate(places)
     ]
 
@@ -137,6 +138,33 @@ def _targets(slots: Sequence[Slot]) -> Iterator[tuple[Extent, Slot]]:
     for first in range(0, len(slots), width):
         highest = max(slots[first : first + width], key=lambda slot: (slot.wh is not None, _kw(slot)))
         yield _extent(first, first + width, len(slots)), highest
+
+
+class PriceChart(NamedTuple):
+    """A price below zero is drawn on the axis. `targets` are as a load chart's, each with a time and its price."""
+
+    axis: Axis
+    line: str
+    labels: list[TimeLabel]
+    targets: list[tuple[Extent, datetime, Decimal]]
+    by_start: dict[datetime, Decimal]
+
+
+def price_chart(start: date, prices: Sequence[Decimal | None]) -> PriceChart:
+    """Of the half hours from that day on."""
+    whole, starts = len(prices), [slot_start(first_slot(start) + index) for index in range(len(prices))]
+    known = {index: yen for index, yen in enumerate(prices) if yen is not None}
+    axis = Axis.over(max([0.0, *map(float, known.values())]))
+    line = ""
+    for index, yen in known.items():
+        y = axis.y(max(float(yen), 0))
+        line += f"V{y}" if index - 1 in known else f"M{round(100 * index / whole, 3)} {y}"
+        line += f"H{round(100 * (index + 1) / whole, 3)}"
+    width = 1 if whole <= MOST_DAYS_BY_SLOT * SLOTS_PER_DAY else SLOTS_PER_DAY
+    stretches = groupby(known, lambda index: index - index % width)
+    dearest = ((first, max(indexes, key=known.__getitem__)) for first, indexes in stretches)
+    targets = [(_extent(first, first + width, whole), starts[index], known[index]) for first, index in dearest]
+    return PriceChart(axis, line, _time_labels(starts), targets, {starts[index]: yen for index, yen in known.items()})
 
 
 class Bar(NamedTuple):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from fractions import Fraction
 from itertools import groupby
 from typing import Literal
 
@@ -15,8 +16,10 @@ from rating.billing.bills import tariff_of
 from rating.contracts.conditions import required_size
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import ONE_DAY, Span, days_between
-from rating.exact import plain
+from rating.exact import plain, to_places
 from rating.hold_reasons import Held
+from rating.tariffs.price_book import PriceBook
+from rating.tariffs.terms import area_of
 from rating.timeline import JST, SLOTS_PER_DAY, first_slot, midnight_of, slot_start
 from rating.usage.demand import ratchets
 from rating.usage.gap_filling import LOOK_BACK_DAYS, Estimate, Method
@@ -156,3 +159,26 @@ async def _ratchet_kw(dossier: Dossier, life: Life, span: Span) -> Decimal | Non
             known = period if period.state == "billed" else await dossier.progress(period)
             return Decimal(known.contract_kw) if known and known.contract_kw else None
     return None
+
+
+def half_hour_prices(dossier: Dossier, start: date, end: date) -> list[Decimal | None]:
+    """For each slot, the yen a kWh of its plan's extras by the half hour. None unless it is market-linked and known."""
+    prices: list[Decimal | None] = [None] * (first_slot(end) - first_slot(start))
+    for life, span in _spans(list(dossier.lives), start, end):
+        for day in days_between(max(span.start, start), min(span.end, end)):
+            with suppress(Held):
+                if of_day := _prices_on(dossier.book, life, span, day):
+                    first = first_slot(day) - first_slot(start)
+                    prices[first : first + SLOTS_PER_DAY] = of_day
+    return prices
+
+
+def _prices_on(book: PriceBook, life: Life, span: Span, day: date) -> list[Decimal]:
+    """A bill's extras are those of its first day's list."""
+    area, month = area_of(life.contract.supply_point), span.bill_month
+    extras = [extra for extra in tariff_of(book, life, span.start).prices.extras if extra.per == "half_hour"]
+    if not area or not any(one.figure and book.figures.of(one.figure, month, area).is_half_hourly for one in extras):
+        return []
+    parts = [book.extra_by_day(extra, area, month)(day) for extra in extras]
+    sums = (sum(Fraction(one.numerators[index], one.denominator) for one in parts) for index in range(SLOTS_PER_DAY))
+    return [to_places(yen, 2) for yen in sums]

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 
 import asyncpg
 import structlog
@@ -31,7 +31,8 @@ class Database:
         self._url = settings.required("database_url")
         self._timeout = min(settings.database_timeout_seconds, LONGEST_STATEMENT_SECONDS)
         self._redact = redactor(settings)
-        self.prices = Prices(load_reference(settings.terms_path))
+        self.settings, self.reference = settings, load_reference(settings.terms_path)
+        self.prices = Prices(self.reference)
 
     @asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
@@ -57,13 +58,18 @@ class Database:
                 await asyncio.wait_for(self._pool.close(), 1)
             self._pool.terminate()
 
+    def snapshot(self) -> AbstractAsyncContextManager[Db]:
+        return self._transaction("ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+
+    def writing(self) -> AbstractAsyncContextManager[Db]:
+        """For sessions, jobs and the audit trail. A console that allows no actions never asks for it."""
+        return self._transaction("READ WRITE")
+
     @asynccontextmanager
-    async def snapshot(self) -> AsyncIterator[Db]:
+    async def _transaction(self, mode: str) -> AsyncIterator[Db]:
         try:
-            async with (
-                self._pool.acquire(timeout=self._timeout) as db,
-                db.transaction(isolation="repeatable_read", readonly=True),
-            ):
+            async with self._pool.acquire(timeout=self._timeout) as db, db.transaction():
+                await db.execute(f"SET TRANSACTION {mode}")
                 await _require_current(db)
                 yield db
         except _FAILURES as error:
@@ -79,7 +85,7 @@ class Database:
 
 
 async def _keep_settings(_db: Db) -> None:
-    """The pool's own reset would undo `_prepare`, and a read-only transaction leaves nothing else behind."""
+    """The pool's own reset would undo `_prepare`, and our transactions leave nothing else behind."""
 
 
 async def _require_current(db: Db) -> None:

@@ -16,6 +16,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 log = structlog.get_logger()
 
 PROBES = ("/livez", "/readyz")
+SHOWED_TOKEN = "kenshin.showed_token"
+"""A key of the request's scope."""
 _SHORTEST_TOKEN = 16
 _QUIET_SECONDS = 10
 
@@ -34,8 +36,9 @@ _HOST = re.compile(r"(?:\[(.+)\]|([^:]+))(?::[0-9]*)?")
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, token: str | None, host: str) -> None:
-        self._app = app
+    def __init__(self, app: ASGIApp, token: str | None, host: str, has_sign_in: bool = False) -> None:
+        """With sign-in, a request that offers no token goes on, for the application to ask who it is."""
+        self._app, self._has_sign_in = app, has_sign_in
         self._digest = _digest(token.encode(errors="surrogateescape")) if token else None
         self._names = {"localhost", host.lower()}
         self._wrong_tokens = 0
@@ -58,10 +61,12 @@ class Guard:
         path, headers = scope["path"], Headers(scope=scope)
         if path in PROBES:
             return None
-        if self._digest is None and not self._is_ours(headers.get("host", "")):
+        if self._digest is None and not self._has_sign_in and not self._is_ours(headers.get("host", "")):
             # A page elsewhere can point its own name at this machine, and would then be let in as a local user.
             return _refuse(path, 403, "foreign_host", "Without a token the console answers only as localhost.")
-        if self._digest and not hmac.compare_digest(_digest(_offered(headers.get("authorization", ""))), self._digest):
+        offered = _digest(_offered(headers.get("authorization", "")))
+        scope[SHOWED_TOKEN] = self._digest is not None and hmac.compare_digest(offered, self._digest)
+        if self._digest and not scope[SHOWED_TOKEN] and ("authorization" in headers or not self._has_sign_in):
             if "authorization" in headers:  # a browser first asks without one
                 self._note_wrong_token(scope)
             response = _refuse(path, 401, "unauthorized", "Give the token, as a Bearer token or as the password.")

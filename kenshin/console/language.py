@@ -60,6 +60,10 @@ class Language:
         """In Japanese, what to do about a reason whose stored sentences are English."""
         return TEXTS[group][code][2] if self.is_japanese and code in TEXTS[group] else None
 
+    def sentence(self, stored: str) -> tuple[str, str]:
+        """A sentence of a hold, a refusal or a file's summary as it is shown, and the language that it is in."""
+        return stored, "en"
+
     def field(self, value: object, stem: str) -> str:
         """Of a record's two wordings, this language's."""
         return str(getattr(value, f"{stem}_{self.code}"))

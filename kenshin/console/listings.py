@@ -3,43 +3,37 @@
 from datetime import datetime
 from operator import attrgetter, itemgetter
 from shlex import quote
-
-from msgspec import Struct, structs
+from typing import get_args
 
 from kenshin.console.paging import Number, Page, Paging, Text
 from kenshin.console.problems import not_found
-from rating.events import Contract
-from rating.results import Alert, Hold, Revision
+from rating.events import Contract, DoubtReason
+from rating.results import Alert, Hold, HoldParticulars, Revision
 from rating.timeline import Month
 from store import browsing
 from store import dead_letters as letters
-from store.browsing import DeadLetterEntry, MonthTotals, RatedRevision, RecordedEvent, Scope, SupplyPointEntry
+from store.browsing import (
+    DeadLetterEntry,
+    DeadLetterRecord,
+    MonthTotals,
+    RatedRevision,
+    RecordedEvent,
+    Scope,
+    SupplyPointEntry,
+)
 from store.database import Db
 from store.dead_letters import State
 
+GAP_REASONS = ("not_closed", "missing_values", "missing_demand")
+ACCEPTABLE_REASONS = tuple(reason for reason in get_args(DoubtReason) if reason != "impossible_price")
 
-class HoldEntry(Struct, frozen=True, kw_only=True):
+
+class HoldEntry(HoldParticulars, frozen=True, kw_only=True):
     """What cannot be billed yet. `command` is the one that `remedy` calls for, if it calls for any."""
 
     hold_id: str
-    contract_id: str | None
-    supply_point: str
-    kind: str
-    bill_month: Month | None
-    reference: str | None
-    reason: str
-    message: str
-    remedy: str
     command: str | None
     held_at: datetime
-
-
-class DeadLetterRecord(DeadLetterEntry, frozen=True):
-    """A refused record with its bytes."""
-
-    key: bytes | None
-    value: bytes | None
-    headers: list[tuple[str, bytes | None]]
 
 
 async def contracts(db: Db, prefix: str, paging: Paging) -> Page[Contract]:
@@ -86,13 +80,15 @@ async def history(db: Db, charge_id: str) -> list[RatedRevision]:
     raise not_found(f"charge {charge_id}")
 
 
-async def holds(db: Db, scope: Scope, bill_month: Month | None, reason: str | None, paging: Paging) -> Page[HoldEntry]:
-    rows = await browsing.holds(db, scope, bill_month, reason, paging.key(tuple[Text, Text]), paging.rows)
+async def holds(
+    db: Db, scope: Scope, bill_month: Month | None, reason: str | None, paging: Paging, cause: str | None = None
+) -> Page[HoldEntry]:
+    rows = await browsing.holds(db, scope, bill_month, reason, paging.key(tuple[Text, Text]), paging.rows, cause)
     return paging.page(rows, itemgetter(0), lambda row: _hold_entry(row[1], row[2]))
 
 
 def _hold_entry(hold: Hold, held_at: datetime) -> HoldEntry:
-    fields = {name: value for name, value in structs.asdict(hold).items() if name != "state"}
+    fields = {name: getattr(hold, name) for name in HoldParticulars.__struct_fields__}
     return HoldEntry(**fields, hold_id=hold.hold_id, command=command_for(hold), held_at=held_at)
 
 
@@ -101,6 +97,9 @@ def command_for(hold: Hold) -> str | None:
     close = f"kenshin close --contract {quote(hold.contract_id or '')} --month {hold.bill_month}"
     if close in hold.remedy:
         return close
+    if hold.reason in ACCEPTABLE_REASONS:
+        month = f" --month {hold.bill_month}" if hold.bill_month else ""
+        return f"kenshin accept --contract {quote(hold.contract_id or '')}{month} --by NAME"
     if hold.reason == "waiting_for_bill":
         return None
     if hold.reason == "rating_error":
@@ -120,6 +119,5 @@ async def dead_letters(db: Db, state: State, reason: str | None, paging: Paging)
 
 async def dead_letter(db: Db, letter_id: int) -> DeadLetterRecord:
     for stored in await letters.find(db, [letter_id] if 0 < letter_id < 2**63 else []):
-        fields = structs.asdict(stored.letter)
-        return DeadLetterRecord(stored.id, stored.state, stored.refused_at, headers=list(stored.headers), **fields)
+        return DeadLetterRecord.of(stored)
     raise not_found(f"dead letter {letter_id}")

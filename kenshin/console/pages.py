@@ -9,11 +9,12 @@ from fastapi.responses import RedirectResponse
 
 from kenshin.console import charts, listings, search
 from kenshin.console.comparison import compare
-from kenshin.console.curve import chosen_days, load_curve
+from kenshin.console.curve import chosen_days, half_hour_prices, load_curve
+from kenshin.console.desk.work_list import month_at_hand, work_list
 from kenshin.console.dossier import Dossier
 from kenshin.console.event_views import latest_first
 from kenshin.console.paging import Page, Paging
-from kenshin.console.parameters import BillMonth, Code, Cursor, Day, Paged, PointInPath, Scoped, Source
+from kenshin.console.parameters import BillMonth, Code, Cursor, Day, Paged, PointInPath, RatedMonth, Scoped, Source
 from kenshin.console.problems import not_found
 from kenshin.console.rendering import render
 from kenshin.console.status import status
@@ -21,7 +22,7 @@ from kenshin.console.supply_point import summarise
 from rating.contracts.periods import ONE_DAY
 from rating.results import Revision
 from rating.timeline import japan_date
-from store import browsing, overview
+from store import browsing, jobs, overview
 from store.browsing import Scope
 from store.dead_letters import State
 
@@ -32,16 +33,29 @@ RANGE_DAYS = (1, 7, 31)
 
 
 @router.get("/")
-async def overview_page(request: Request, source: Source, after: Cursor = None) -> Response:
+async def overview_page(request: Request, source: Source, after: Cursor = None, month: RatedMonth = None) -> Response:
     async with source.snapshot() as db:
         now = await status(db)
         months = await listings.months(db, RECENT._replace(after=after))
+        at_hand = (await browsing.month_totals(db, [month]))[0] if month else month_at_hand(months.items)
+        work = at_hand and await work_list(request, db, at_hand)
+        to_approve = await jobs.latest(db, ["awaiting"], None, RECENT.limit)
         alerts = await listings.alerts(db, Scope(), None, RECENT)
         letters = await listings.dead_letters(db, "open", None, Paging(limit=4))
     lags = Counter[str]()
     for lag in now.lags:
         lags[lag.topic] += lag.records
-    return render(request, "overview", now=now, lags=lags, months=months, alerts=alerts, letters=letters)
+    return render(
+        request,
+        "overview",
+        now=now,
+        lags=lags,
+        months=months,
+        alerts=alerts,
+        letters=letters,
+        work=work,
+        to_approve=to_approve,
+    )
 
 
 @router.get("/search")
@@ -75,6 +89,7 @@ async def supply_point_page(
         dossier = await Dossier.open(db, await source.prices.book(db), supply_point)
         today = japan_date(await overview.clock(db))
         curve = await load_curve(dossier, *chosen_days(first, last and last + ONE_DAY, dossier.last_day or today))
+        prices = half_hour_prices(dossier, curve.start, curve.end)
         point = await summarise(dossier, today)
         charges = [charge for _, charge in await browsing.charges(db, scope, None, None, None)]
         events = await browsing.events(db, supply_point, None, None)
@@ -87,6 +102,7 @@ async def supply_point_page(
         curve=curve,
         ranges=_ranges(curve.start, curve.end),
         load_chart=charts.load_chart(curve, point.values_until),
+        price_chart=charts.price_chart(curve.start, prices),
         demand_chart=charts.demand_chart(point.demand),
         charges=sorted(charges, key=_charge_order, reverse=True),
         events=latest_first(events),
@@ -130,10 +146,16 @@ async def statement_page(request: Request, source: Source, charge_id: str, revis
 
 @router.get("/holds")
 async def holds_page(
-    request: Request, source: Source, scope: Scoped, paging: Paged, bill_month: BillMonth = None, reason: Code = None
+    request: Request,
+    source: Source,
+    scope: Scoped,
+    paging: Paged,
+    bill_month: BillMonth = None,
+    reason: Code = None,
+    cause: Code = None,
 ) -> Response:
     async with source.snapshot() as db:
-        holds = await listings.holds(db, scope, bill_month, reason, paging)
+        holds = await listings.holds(db, scope, bill_month, reason, paging, cause)
         reasons = {} if any(scope) else await browsing.hold_reasons(db, bill_month)
         waiting = await browsing.count_waiting_events(db)
     return render(request, "holds", holds=holds, reasons=reasons, waiting=waiting)

@@ -22,6 +22,10 @@ class Page(Struct, Generic[T], frozen=True):
     next: str | None
 
 
+def cursor_of(key: object) -> str:
+    return urlsafe_b64encode(json.encode(key)).decode().rstrip("=")
+
+
 class Paging(NamedTuple):
     after: str | None = None
     limit: int = 50
@@ -42,7 +46,7 @@ class Paging(NamedTuple):
 
     def page(self, rows: Sequence[R], key: Callable[[R], object], item: Callable[[R], T]) -> Page[T]:
         shown = rows[: self.limit]
-        cursor = urlsafe_b64encode(json.encode(key(shown[-1]))).decode().rstrip("=") if rows[self.limit :] else None
+        cursor = cursor_of(key(shown[-1])) if rows[self.limit :] else None
         return Page([item(row) for row in shown], cursor)
 
     def plain_page(self, rows: Sequence[T], key: Callable[[T], object]) -> Page[T]:

@@ -4,6 +4,7 @@ from datetime import date
 from typing import Annotated
 
 from fastapi import Depends, Path, Query, Request
+from msgspec import Meta
 from pydantic import AfterValidator
 
 from kenshin.console.database import Database
@@ -12,6 +13,8 @@ from kenshin.console.search import digits_of
 from store.browsing import Scope
 
 MOST_ITEMS = 500
+MONTH_PATTERN = r"^20[0-9]{2}-(0[1-9]|1[0-2])$"
+"""For a month whose days are worked out. A mere filter takes any year."""
 FIRST_DAY, LAST_DAY = date(1999, 1, 1), date(2101, 12, 31)
 
 
@@ -32,6 +35,8 @@ Day = Annotated[date, AfterValidator(_day)]
 
 PointInPath = Annotated[SupplyPointText, Path(description="22 digits, with or without hyphens.")]
 BillMonth = Annotated[str | None, Query(pattern=r"^[0-9]{4}-(0[1-9]|1[0-2])$", description="As 2026-02.")]
+RatedMonth = Annotated[str | None, Query(pattern=MONTH_PATTERN)]
+MonthInForm = Annotated[str, Meta(pattern=MONTH_PATTERN)]
 Code = Annotated[str | None, Query(max_length=100, description="Only those with this code.")]
 Cursor = Annotated[str | None, Query(max_length=8000, description="The `next` of the page before.")]
 

@@ -1,18 +1,21 @@
 """From a template and its values to a response in the reader's language."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator
 from decimal import Decimal
 from functools import partial
 from urllib.parse import urlencode
 
 from fastapi import Request, Response
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, StreamingResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from kenshin.console import event_views, language
+from kenshin.console.access.visitors import visitor_of
 from kenshin.console.language import TEXTS, Language
+from kenshin.console.listings import ACCEPTABLE_REASONS, GAP_REASONS
 from rating.contracts.periods import ONE_DAY
+from rating.timeline import add_months
 
 COOKIE = "kenshin_lang"
 COOKIE_SECONDS = 365 * 24 * 3600
@@ -24,11 +27,19 @@ def render(request: Request, page: str, status: int = 200, **values: object) -> 
     code = language.choose(asked, request.cookies.get(COOKIE), request.headers.get("accept-language", ""))
     query = dict(request.query_params)
     context = {"t": Language(code), "page": page, "status": status, "query": query, "link": partial(_link, query)}
+    context["visitor"] = visitor = visitor_of(request)
     html = _templates.get_template(f"{page}.html").render(context | values)
     response = HTMLResponse(html, status, {"Content-Language": code})
+    if visitor.user:
+        response.headers["Referrer-Policy"] = "same-origin"  # under no-referrer, a form's Origin is "null"
     if asked == code:
         response.set_cookie(COOKIE, code, COOKIE_SECONDS, httponly=True)
     return response
+
+
+def download(parts: AsyncIterator[bytes], name: str) -> Response:
+    kind = "text/csv" if name.endswith(".csv") else "application/jsonl"
+    return StreamingResponse(parts, media_type=kind, headers={"Content-Disposition": f'attachment; filename="{name}"'})
 
 
 def _link(query: dict[str, str], **changes: object) -> str:
@@ -56,6 +67,7 @@ _templates = Environment(
     auto_reload=False,
 )
 _templates.globals |= {"alert_kinds": list(TEXTS["alert"]), "dumped_bytes": DUMPED_BYTES}
+_templates.globals |= {"gap_reasons": GAP_REASONS, "acceptable_reasons": ACCEPTABLE_REASONS}
 _templates.filters |= {
     "figure": language.figure,
     "signed": language.signed,
@@ -64,6 +76,7 @@ _templates.filters |= {
     "kwh": lambda wh: Decimal(wh) / 1000,
     "grouped": _grouped,
     "day_before": lambda day: day - ONE_DAY,
+    "add_months": add_months,
     "hex_dump": _hex_dump,
     "readable": lambda raw: (raw or b"")[:DUMPED_BYTES].decode(errors="backslashreplace"),
     "event_day": event_views.day_of,

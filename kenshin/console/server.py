@@ -4,12 +4,14 @@ import socket
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, contextmanager, nullcontext
 from ipaddress import ip_address
 
 import uvicorn
 import uvloop
 
+from kenshin.clients.kafka import client_options
+from kenshin.console.access.visitors import Access
 from kenshin.console.app import build
 from kenshin.console.database import Database
 from kenshin.console.guard import Guard
@@ -18,24 +20,23 @@ from rating.errors import KenshinError
 
 
 @contextmanager
-def in_background(settings: Settings) -> Iterator[str]:
-    """The console on a thread of this process. Gives its base URL once it answers, whether or not the database does."""
+def in_background(settings: Settings, local: bool = False) -> Iterator[str]:
+    """The console on a thread of this process. Gives its base URL once it answers, whether or not the database does.
+
+    `local` lets whoever is at the machine act, if it has neither a token nor sign-in.
+    """
     database = Database(settings)
-    config = uvicorn.Config(
-        Guard(build(database), settings.console_token, settings.console_host),
-        lifespan="off",
-        ws="none",
-        log_config=None,
-        log_level="critical",  # the application logs its own failures
-        access_log=False,
-        proxy_headers=False,
-        server_header=False,
-        timeout_graceful_shutdown=max(int(settings.shutdown_seconds / 4), 1),
-    )
-    server = uvicorn.Server(config)
     with _listening(settings) as listener:
         url, ended = _url(listener), Future[None]()
-        thread = threading.Thread(target=_run, args=(server, listener, database, ended), name="console", daemon=True)
+        on_loopback = ip_address(listener.getsockname()[0]).is_loopback
+        access = Access(settings, url if on_loopback else None, local and on_loopback)
+        if access.allows_actions:
+            client_options(settings)  # a mistake in Kafka's settings is better found now than at the first action
+        app = build(database, access)
+        server = _server(settings, Guard(app, settings.console_token, settings.console_host, bool(access.provider)))
+        minding = app.state.runner.minding() if access.allows_actions else nullcontext()
+        arguments = server, listener, [database.opened(), minding], ended
+        thread = threading.Thread(target=_run, args=arguments, name="console", daemon=True)
         thread.start()
         try:
             while not server.started and not ended.done():
@@ -48,9 +49,31 @@ def in_background(settings: Settings) -> Iterator[str]:
             thread.join(settings.shutdown_seconds)
 
 
-def _run(server: uvicorn.Server, listener: socket.socket, database: Database, ended: Future[None]) -> None:
+def _server(settings: Settings, app: Guard) -> uvicorn.Server:
+    config = uvicorn.Config(
+        app,
+        lifespan="off",
+        ws="none",
+        log_config=None,
+        log_level="critical",  # the application logs its own failures
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        timeout_graceful_shutdown=max(int(settings.shutdown_seconds / 4), 1),
+    )
+    return uvicorn.Server(config)
+
+
+def _run(
+    server: uvicorn.Server,
+    listener: socket.socket,
+    around: list[AbstractAsyncContextManager[None]],
+    ended: Future[None],
+) -> None:
     async def serve() -> None:
-        async with database.opened():
+        async with AsyncExitStack() as stack:
+            for context in around:
+                await stack.enter_async_context(context)
             await server.serve([listener])
 
     try:
@@ -64,7 +87,7 @@ def _listening(settings: Settings) -> socket.socket:
     try:
         found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
         family, *_, address = min(found, key=lambda one: one[0] != socket.AF_INET)
-        if not settings.console_token and not ip_address(address[0]).is_loopback:
+        if not (settings.console_token or settings.oidc_issuer) and not ip_address(address[0]).is_loopback:
             raise KenshinError(f"The console will not listen on {host} without a token: set KENSHIN_CONSOLE_TOKEN.")
         both = family == socket.AF_INET6 and ip_address(address[0]).is_unspecified and socket.has_dualstack_ipv6()
         return socket.create_server(address, family=family, dualstack_ipv6=both)

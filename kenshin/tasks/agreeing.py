@@ -1,6 +1,8 @@
 """Find the periods that agreements would close, and publish the agreements."""
 
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
+from datetime import date, datetime
+from typing import cast
 
 from kenshin.clients.postgres import connected, supply_point_of
 from kenshin.settings import Settings
@@ -8,10 +10,11 @@ from kenshin.tasks.stamping import above_stored
 from kenshin.terminal.output import note
 from rating.advice.closing import Closing, Request, closings
 from rating.errors import KenshinError
-from rating.events import UsageAgreed
+from rating.events import AgreedMethod, UsageAgreed
 from rating.tariffs.price_book import Reference
-from rating.timeline import add_months, month_start
+from rating.timeline import JST, Month, add_months, month_start
 from rating.usage.metered_site import Ledger
+from schemas.check import check_event
 from store import facts, sites, worklists
 from store.database import Db
 
@@ -19,6 +22,31 @@ STEP = 200
 
 Offer = Sequence[UsageAgreed]
 """The agreements that close one period."""
+
+
+def request_for(
+    month: Month,
+    contract_id: str | None,
+    method: AgreedMethod,
+    start: date | None,
+    end: date | None,
+    loads: Sequence[str],
+    figures: Mapping[str, object],
+) -> Request:
+    """The figures pass the checks of any event. Each period puts in its own supply point and days."""
+    figures = {**figures, "loads": _loads(loads)}
+    if contract_id is None and any(value is not None for value in (start, end, *figures.values())):
+        raise KenshinError("Days and figures are agreed with one customer, so they need --contract.")
+    anywhere = {"supply_point": "03" + "0" * 20, "start": "2026-01-01", "end": "2026-01-02"}
+    record = {"type": "usage_agreed", "issued_at": datetime.now(JST).isoformat(), "method": method}
+    pattern = cast(UsageAgreed, check_event({**record, **anywhere, **figures}, {}))
+    return Request(bill_month=month, pattern=pattern, contract_id=contract_id, start=start, end=end)
+
+
+def _loads(loads: Sequence[str]) -> list[dict[str, str]] | None:
+    if wrong := [load for load in loads if load.count(":") != 1]:
+        raise KenshinError(f"--load: write kW and hours as 1.5:120, not `{wrong[0]}`.")
+    return [dict(zip(("kw", "hours"), load.split(":"), strict=True)) for load in loads] or None
 
 
 async def survey(reference: Reference, request: Request, db: Db) -> AsyncIterator[Closing]:

@@ -51,7 +51,7 @@ async def dismiss(settings: Settings, ids: Sequence[int] | None, reason: str | N
         still_open = [one.id async for page in chosen(db, ids, reason) for one in page if one.state == "open"]
         async with recorded(settings) as recorder:
             await dead_letters.set_state(db, still_open, "dismissed")
-            recorder.outcome.results["dismissed"] = still_open
+            recorder.outcome.results.setdefault("dismissed", []).extend(still_open)
     return len(still_open)
 
 

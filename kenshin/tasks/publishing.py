@@ -1,7 +1,6 @@
 """Publishing events from a command or a page, with an entry in the audit trail."""
 
 import asyncio
-from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 
@@ -18,18 +17,16 @@ from kenshin.clients.topic_setup import binding_of, ensure_topics
 from kenshin.logs import quieten_libraries
 from kenshin.settings import Settings
 from kenshin.tasks.recording import Recorder, recorded
-from kenshin.tasks.waiting import settled
+from kenshin.tasks.waiting import refused_among
 from producers.sending import Encoded, Sender
 from rating.events import Event
 from rating.results import DeadLetter
 from schemas.codec import Codec, encode
 from schemas.topics import INPUTS, key_of, topic_of
-from store import binding, dead_letters, migrate
+from store import binding, migrate
 from store.binding import Binding
 from store.database import Db
 from store.dead_letters import StoredLetter
-from store.positions import Partition
-from store.trail import Span
 
 CHUNK_BYTES = 1 << 20
 
@@ -48,8 +45,7 @@ class Publisher:
         self._topics = topics
         self._producer = producer
         self._sender = Sender(producer, codec, settings.topic_prefix, REQUEST_SECONDS)
-        self._sent: defaultdict[Partition, list[range]] = defaultdict(list)
-        """The offsets of our own records. Other senders' may lie between them."""
+        self._sent = self._recorder.sent
 
     async def publish(self, events: Iterable[Event]) -> int:
         """Returns their number, once Kafka has acknowledged them all."""
@@ -97,15 +93,13 @@ class Publisher:
             spans = self._sent[record.topic.removeprefix(self._settings.topic_prefix), record.partition]
             first = spans.pop().start if spans and spans[-1].stop == record.offset else record.offset
             spans.append(range(first, record.offset + 1))
-        self._recorder.outcome.offsets = [Span(*at, spans[0].start, spans[-1].stop) for at, spans in self._sent.items()]
 
     async def wait(self) -> list[DeadLetter]:
         """Until all that follows from what was sent is published. Returns the dead letters among it."""
         async with connected_unchecked(self._settings) as db:
             if await migrate.version(db):
                 await binding.require(db, self._topics)
-            await settled(db, {partition: spans[-1].stop for partition, spans in self._sent.items()})
-            return [d for at, spans in self._sent.items() for d in await dead_letters.within(db, *at, spans)]
+            return await refused_among(db, self._sent)
 
 
 def _chunks(records: Iterable[Encoded]) -> Iterator[list[Encoded]]:

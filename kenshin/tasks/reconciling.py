@@ -40,7 +40,7 @@ async def reconcile(reference: Reference, month: Month, on: date, db: Db) -> Rec
     [stored] = await month_close.counts(db, [month], on)
     counts = Counter({name: getattr(stored, name) for name in ("billed", "held", "running", "no_data")})
     reasons = Counter([entry.reason or "" async for entry in month_close.entries(db, month, on, "held")])
-    async for entry in _not_stored(reference, month, on, db):
+    async for entry in not_stored(await sites.load_book(db, reference), month, on, db):
         counts[entry.standing] += 1
         reasons[entry.reason or ""] += entry.standing == "held"
     return Reconciliation(
@@ -62,14 +62,14 @@ async def entries(
     """Those behind one count, or all. Call it inside a repeatable-read transaction."""
     async for entry in month_close.entries(db, month, on, standing):
         yield entry
-    async for entry in _not_stored(reference, month, on, db):
+    async for entry in not_stored(await sites.load_book(db, reference), month, on, db):
         if standing in (None, entry.standing):
             yield entry
 
 
-async def _not_stored(reference: Reference, month: Month, on: date, db: Db) -> AsyncIterator[Entry]:
+async def not_stored(book: PriceBook, month: Month, on: date, db: Db) -> AsyncIterator[Entry]:
     """Periods that have not begun, or that the service has not come to. Only the contracts can tell of them."""
-    book, wanted = await sites.load_book(db, reference), [one async for one in month_close.without_period(db, month)]
+    wanted = [one async for one in month_close.without_period(db, month)]
     failed = {hold.supply_point async for hold in worklists.holds(db, None, None, None, "rating_error")}
     for first in range(0, len(wanted), _STEP):
         step = dict(wanted[first : first + _STEP])

@@ -1,8 +1,10 @@
 """Write an action to the audit trail as it happens."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from contextlib import asynccontextmanager
+from contextvars import ContextVar
 
 from kenshin.clients.postgres import connected
 from kenshin.settings import Settings
@@ -12,7 +14,8 @@ from rating.errors import KenshinError
 from rating.events import Event, Fact, Readings
 from store import trail
 from store.database import Db
-from store.trail import Intent, Outcome
+from store.positions import Partition
+from store.trail import Intent, Outcome, Span
 
 _COMMAND_PATIENCE_SECONDS = 10
 
@@ -23,7 +26,9 @@ class Recorder:
     def __init__(self, settings: Settings, intent: Intent | None = None) -> None:
         self.outcome = Outcome()
         self._settings, self._intent = settings, intent
-        self._entry_id = 0
+        self.entry_id = 0
+        self.sent: defaultdict[Partition, list[range]] = defaultdict(list)
+        """The offsets of the action's own records. Other senders' may lie between them."""
         self._facts: list[Fact] = []
 
     def noting(self, events: Iterable[Event]) -> Iterator[Event]:
@@ -39,14 +44,15 @@ class Recorder:
         """Call it before the events noted go to Kafka, so that no crash leaves one published and not recorded."""
         facts, self._facts = self._facts, []
         if facts:
-            await self._write(lambda db: trail.add_facts(db, self._entry_id, facts))
+            await self._write(lambda db: trail.add_facts(db, self.entry_id, facts))
 
     async def _begin(self, db: Db) -> None:
         assert self._intent
-        self._entry_id = await trail.begin(db, self._intent)
+        self.entry_id = await trail.begin(db, self._intent)
 
     async def _end(self, db: Db) -> None:
-        await trail.end(db, self._entry_id, self.outcome)
+        self.outcome.offsets = [Span(*at, spans[0].start, spans[-1].stop) for at, spans in sorted(self.sent.items())]
+        await trail.end(db, self.entry_id, self.outcome)
 
     async def _write(self, write: Callable[[Db], Awaitable[None]]) -> None:
         if not self._intent:
@@ -64,16 +70,24 @@ class Recorder:
             note(f"kenshin: The audit trail will not have all of this. {str(error) or 'PostgreSQL gave no answer.'}")
 
 
+_current: ContextVar[Recorder | None] = ContextVar("recorder", default=None)
+
+
 @asynccontextmanager
 async def recorded(settings: Settings) -> AsyncIterator[Recorder]:
-    """One entry for all that is done inside. Whatever publishes has one already, from `publisher`."""
+    """One entry for all that is done inside. `publisher` makes one unless it is inside another."""
+    if outer := _current.get():
+        yield outer
+        return
     fields = INTENT.get()
     recorder = Recorder(settings, Intent(**fields) if fields and settings.database_url else None)
     await recorder._write(recorder._begin)
+    _current.set(recorder if fields else None)
     try:
         yield recorder
     except BaseException as error:
         recorder.outcome.failure = str(error) if isinstance(error, KenshinError) else type(error).__name__
         raise
     finally:
+        _current.set(None)
         await recorder._write(recorder._end)

@@ -1,12 +1,13 @@
 """Wait until the workers have published all that follows from some records."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from time import monotonic
 
 from kenshin.terminal.output import note
 from rating.errors import KenshinError
-from store import marks, migrate, outbox, overview, positions, sweeps
+from rating.results import DeadLetter
+from store import dead_letters, marks, migrate, outbox, overview, positions, sweeps
 from store.database import Db
 
 NO_WORKER_SECONDS = 60
@@ -23,6 +24,12 @@ async def settled(db: Db, offsets: positions.Offsets) -> None:
     await until(lambda: _none(marks.any_before(db, marked_by)))
     last = await outbox.last_id(db)
     await until(lambda: _none(outbox.any_up_to(db, last)))
+
+
+async def refused_among(db: Db, sent: Mapping[positions.Partition, Sequence[range]]) -> list[DeadLetter]:
+    """Once all that follows from the records at these offsets is published, the dead letters among them."""
+    await settled(db, {partition: spans[-1].stop for partition, spans in sent.items()})
+    return [letter for at, spans in sent.items() for letter in await dead_letters.within(db, *at, spans)]
 
 
 async def _none(found: Awaitable[object]) -> bool:

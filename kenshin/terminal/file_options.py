@@ -29,7 +29,7 @@ def _choice(flag: str, sentence: str) -> Any:
     return _option(flag, sentence, case_sensitive=False)
 
 
-def _read_options(
+def read_options(
     supply_point: Annotated[str | None, _option("--supply-point", "The 22 digits of the supply point.")] = None,
     unit: Annotated[Unit | None, _choice("--unit", "The values' unit; kw is the half hour's mean power.")] = None,
     column: Annotated[str | None, _option("--column", "The column of values: its heading, letter or number.")] = None,
@@ -84,13 +84,13 @@ def _instant(text: str) -> datetime:
 
 def takes_read_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command all the reading options, and hand them to its keyword parameter `options: ReadOptions`."""
-    added = inspect.signature(_read_options).parameters
+    added = inspect.signature(read_options).parameters
     own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "options"]
     parameters = own + [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in added.values()]
 
     @functools.wraps(command)
     def with_options(**given: Any) -> None:
-        options = _read_options(**{name: given.pop(name) for name in added})
+        options = read_options(**{name: given.pop(name) for name in added})
         command(**given, options=options)
 
     with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

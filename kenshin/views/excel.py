@@ -2,11 +2,17 @@
 
 import codecs
 import csv
+import io
 import re
 import sys
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from itertools import chain
+from typing import BinaryIO
 from unicodedata import normalize
+
+BYTE_ORDER_MARK = codecs.BOM_UTF8
+"""Japanese Excel takes a file for CP932 unless it begins with this."""
 
 _MONTH = (
     "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?"
@@ -25,12 +31,19 @@ _LOOKS_LIKE_A_VALUE = re.compile(
 
 
 def print_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Japanese Excel takes a file for CP932 unless it begins with UTF-8's byte-order mark."""
     sys.stdout.flush()
-    writer = csv.writer(codecs.getwriter("utf-8-sig")(sys.stdout.buffer))
-    writer.writerow(headings)
-    writer.writerows([_for_excel(value) for value in row] for row in rows)
+    sys.stdout.buffer.write(BYTE_ORDER_MARK)
+    _write(sys.stdout.buffer, chain([headings], rows))
     sys.stdout.buffer.flush()
+
+
+def csv_lines(rows: Iterable[Iterable[object]]) -> bytes:
+    _write(lines := io.BytesIO(), rows)
+    return lines.getvalue()
+
+
+def _write(stream: BinaryIO, rows: Iterable[Iterable[object]]) -> None:
+    csv.writer(codecs.getwriter("utf-8")(stream)).writerows([_for_excel(value) for value in row] for row in rows)
 
 
 def _for_excel(value: object) -> object:

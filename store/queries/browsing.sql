@@ -70,6 +70,27 @@ ORDER BY supply_point, scope, charge_id LIMIT $7;
 SELECT rated_at, record FROM charges WHERE charge_id = $1 AND revision > coalesce($2::bigint, 0)
 ORDER BY revision LIMIT $3;
 
+-- name: cause
+-- Of a hold for a price: the words that name the price, less those that differ from bill to bill.
+CASE reason
+    WHEN 'missing_price' THEN CASE WHEN message LIKE 'Figure %' THEN remedy ELSE message END
+    WHEN 'price_list_conflict' THEN message
+    WHEN 'no_price_list' THEN split_part(message, ' in force on ', 1)
+    WHEN 'impossible_price' THEN split_part(message, ' The bill would be ', 1)
+END COLLATE "C"
+
+-- name: hold_causes
+SELECT reason, md5(cause), bill_month, count, message FROM (
+    SELECT reason, {cause} AS cause, bill_month, count(*), min(message COLLATE "C") AS message FROM holds
+    WHERE bill_month = $1 OR bill_month IS NULL GROUP BY 1, 2, 3
+) causes
+ORDER BY count DESC, reason, cause;
+
+-- name: contract_signs
+SELECT (SELECT count(*) FROM periods WHERE bill_month = $1),
+    (SELECT count(*) FROM facts WHERE type = 'contract'),
+    (SELECT count(*) FROM holds WHERE bill_month IS NULL);
+
 -- name: holds
 SELECT * FROM holds
 WHERE ($1::text IS NULL OR supply_point = $1)
@@ -77,6 +98,7 @@ WHERE ($1::text IS NULL OR supply_point = $1)
     AND ($3::text IS NULL OR bill_month = $3)
     AND ($4::text IS NULL OR reason = $4)
     AND ($5::text IS NULL OR (supply_point, hold_id) > ($5, $6::text))
+    AND ($8::text IS NULL OR md5({cause}) = $8)
 ORDER BY supply_point, hold_id LIMIT $7;
 
 -- name: hold_reasons

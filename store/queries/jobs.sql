@@ -6,8 +6,7 @@ SELECT to_json(j) FROM (
     SELECT *,
         coalesce(prepared_at < now() - interval '1 hour'
             OR prices_version < (SELECT max(id) FROM sweeps), false) AS is_stale,
-        state IN ('preparing', 'running') AND heard_at < now() - interval '1 minute' AS is_abandoned,
-        EXISTS (SELECT FROM job_parts WHERE job_id = jobs.id) AS has_parts
+        heard_at < now() - interval '1 minute' AS is_silent
     FROM jobs
     WHERE ($1::text IS NULL OR id = $1)
         AND ($2::text[] IS NULL OR state = ANY($2))
@@ -21,7 +20,7 @@ UPDATE jobs SET state = $4, submitted = submitted OR $4 = 'awaiting', seal = $6,
 WHERE id = $1 AND state = $2 AND seal IS NOT DISTINCT FROM $3 RETURNING true;
 
 -- name: report
-UPDATE jobs SET stage = $2, share = $3, heard_at = now() WHERE id = $1 AND state IN ('preparing', 'running');
+UPDATE jobs SET stage = $3, share = $4, heard_at = now() WHERE id = $1 AND seal IS NOT DISTINCT FROM $2 RETURNING true;
 
 -- name: amend
 UPDATE jobs SET request = $2 WHERE id = $1;
@@ -42,7 +41,7 @@ WHERE id = $1 AND state IN ('preparing', 'running') AND seal IS NOT DISTINCT FRO
 UPDATE jobs SET state = 'expired'
 WHERE state IN ('preparing', 'ready', 'awaiting', 'running', 'failed') AND heard_at < now() - $1::interval;
 
--- name: drop_dead_parts
+-- name: drop_needless_parts
 DELETE FROM job_parts USING jobs WHERE jobs.id = job_id AND state IN ('done', 'discarded', 'expired');
 
 -- name: first_stamp

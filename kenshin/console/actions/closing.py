@@ -1,0 +1,69 @@
+"""Close the gaps of one period or of a bill month, as `kenshin close` does."""
+
+from bisect import bisect
+from datetime import date
+from typing import Any
+
+from msgspec import Struct, field, structs
+
+from kenshin.clients.postgres import snapshot
+from kenshin.console.actions.work import MOST_SHOWN, Action, Outlook, Work
+from kenshin.console.parameters import LAST_DAY, MonthInForm
+from kenshin.tasks import agreeing
+from rating.advice.closing import Closing, Request
+from rating.contracts.periods import ONE_DAY
+from rating.events import AgreedMethod, UsageAgreed
+from store import worklists
+
+
+class CloseRequest(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """With no `contract_id`, the whole month. Figures are as they were typed."""
+
+    bill_month: MonthInForm
+    contract_id: str | None = None
+    method: AgreedMethod = "fill_gaps"
+    first: date | None = None
+    last: date | None = None
+    kwh: str | None = None
+    measured_days: int | None = None
+    loads: str | None = None
+    max_demand_kw: str | None = None
+
+    def checked(self) -> Request:
+        figures: dict[str, Any] = {name: getattr(self, name) for name in ("kwh", "measured_days", "max_demand_kw")}
+        loads = (self.loads or "").replace(",", " ").split()
+        end = self.last and min(self.last, LAST_DAY) + ONE_DAY
+        return agreeing.request_for(self.bill_month, self.contract_id, self.method, self.first, end, loads, figures)
+
+
+class CloseOutlook(Outlook, kw_only=True):
+    """The lists have the first few of the `count` that can be closed, and of the `left_count` that cannot."""
+
+    yen: int = 0
+    left_count: int = 0
+    ready: list[Closing] = field(default_factory=list)
+    left: list[Closing] = field(default_factory=list)
+
+
+async def _prepare(work: Work, request: CloseRequest) -> CloseOutlook:
+    outlook, offers = CloseOutlook(), []
+    async with snapshot(work.settings) as db:
+        points = [] if request.contract_id else await worklists.unbilled(db, request.bill_month, "", 2**31)
+        async for closing in agreeing.survey(work.reference, request.checked(), db):
+            work.report("working_out", bisect(points, closing.supply_point) / len(points) if points else None)
+            if closing.charge:
+                offers.append(closing.agreements)
+                outlook.yen += closing.charge.total_yen
+            outlook.left_count += closing.state == "left"
+            shown = outlook.ready if closing.charge else outlook.left
+            if closing.state != "billed" and len(shown) < MOST_SHOWN:
+                shown.append(closing)
+    await work.keep(offers)
+    return structs.replace(outlook, count=len(offers))
+
+
+async def _perform(work: Work, _request: CloseRequest) -> int:
+    return await agreeing.publish(work.settings, await work.all_kept(list[UsageAgreed]), wait=False)
+
+
+CLOSE = Action(CloseRequest, CloseOutlook, _prepare, _perform)

@@ -1,0 +1,104 @@
+"""Replay or dismiss dead letters, as `kenshin dead-letters` does."""
+
+from collections.abc import Sequence
+
+from aiokafka import ConsumerRecord, TopicPartition
+from msgspec import Struct, field
+
+from consumers.batch import Batch
+from consumers.kafka import Prefix
+from kenshin.clients.postgres import connected
+from kenshin.clients.registry import codec_for
+from kenshin.console.actions.work import MOST_SHOWN, Action, Outlook, Work
+from kenshin.tasks import dead_letters as task
+from kenshin.tasks.publishing import publisher
+from rating.results import DeadLetter
+from schemas.codec import Codec
+from schemas.topics import PRICES
+from store.browsing import DeadLetterEntry
+from store.database import Db
+from store.dead_letters import StoredLetter
+
+
+class LettersRequest(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """With no `ids`, every open one, or those with this `reason`."""
+
+    ids: list[int] = []
+    reason: str | None = None
+
+
+class Prospect(Struct, frozen=True):
+    """`refusal` is why it would be refused again."""
+
+    letter: DeadLetterEntry
+    refusal: str | None
+
+
+class LettersOutlook(Outlook, kw_only=True):
+    refused_again: int = 0
+    shown: list[Prospect] = field(default_factory=list)
+
+
+async def _survey(work: Work, request: LettersRequest, codec: Codec | None) -> LettersOutlook:
+    outlook, ids = LettersOutlook(), []
+    async with connected(work.settings) as db:
+        async for page in task.chosen(db, request.ids, request.reason):
+            work.report("working_out")
+            for stored in (one for one in page if one.state == "open"):
+                refused = await _refused_now(work, codec, stored) if codec else None
+                ids.append(stored.id)
+                outlook.refused_again += refused is not None
+                # Otherwise a price could be had without approval, by way of a refusal.
+                outlook.needs_approval |= codec is not None and stored.letter.topic == PRICES
+                if len(outlook.shown) < MOST_SHOWN:
+                    outlook.shown.append(Prospect(DeadLetterEntry.of(stored), refused.message if refused else None))
+    await work.keep(ids)
+    outlook.count = len(ids)
+    return outlook
+
+
+async def _refused_now(work: Work, codec: Codec, stored: StoredLetter) -> DeadLetter | None:
+    """By the workers' own code."""
+    letter, batch = stored.letter, Batch(codec, Prefix(work.settings.topic_prefix))
+    place = TopicPartition(work.settings.topic_prefix + letter.topic, letter.partition)
+    record = ConsumerRecord(*place, letter.offset, 0, 0, letter.key, letter.value, None, 0, letter.size, stored.headers)
+    await batch.add({place: [record]})
+    return batch.refused[0][0] if batch.refused else None
+
+
+async def _prepare_replay(work: Work, request: LettersRequest) -> LettersOutlook:
+    codec = codec_for(work.settings, work.reference.terms)
+    try:
+        return await _survey(work, request, codec)
+    finally:
+        await codec.close()
+
+
+async def _replay(work: Work, _request: LettersRequest) -> int:
+    ids = await work.all_kept(int)
+    async with connected(work.settings) as db, publisher(work.settings, db) as out:
+        count, _too_large = await task.replay(db, out, _still_open(work, db, ids))
+    return count
+
+
+async def _still_open(work: Work, db: Db, ids: Sequence[int]) -> task.Letters:
+    for first in range(0, len(ids), task.PAGE):
+        work.report("sending", first / len(ids))
+        if page := [one for one in await task.named(db, ids[first : first + task.PAGE]) if one.state == "open"]:
+            yield page
+
+
+async def _prepare_dismissal(work: Work, request: LettersRequest) -> LettersOutlook:
+    return await _survey(work, request, None)
+
+
+async def _dismiss(work: Work, _request: LettersRequest) -> int:
+    count, ids = 0, await work.all_kept(int)
+    for first in range(0, len(ids), task.PAGE):
+        work.report("sending", first / len(ids))
+        count += await task.dismiss(work.settings, ids[first : first + task.PAGE], None)
+    return count
+
+
+REPLAY = Action(LettersRequest, LettersOutlook, _prepare_replay, _replay)
+DISMISS = Action(LettersRequest, LettersOutlook, _prepare_dismissal, _dismiss)

@@ -1,0 +1,100 @@
+"""The pages of actions, and the steps that carry one on."""
+
+from datetime import datetime
+from typing import Any, get_args
+
+import msgspec
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import RedirectResponse
+
+from kenshin.console.access.forms import MOST_FILES, posted, refusal
+from kenshin.console.access.visitors import visitor_of
+from kenshin.console.actions.kinds import ACTIONS
+from kenshin.console.actions.runner import UNDECIDED_DAYS, Result, runner_of
+from kenshin.console.actions.steps import Step, steps_open
+from kenshin.console.parameters import Paged, RatedMonth, Source
+from kenshin.console.problems import bad_request, not_found
+from kenshin.console.rendering import render
+from rating.events import AgreedMethod
+from store import jobs, trail
+from store.console_sessions import User
+from store.database import Db
+from store.jobs import Job
+from store.trail import Intent, Outcome
+
+router = APIRouter()
+
+_RECORDED_STEPS = ("submit", "discard")
+"""The others either change nothing, or have an entry of their own for what they publish."""
+
+
+@router.get("/actions")
+async def actions_page(request: Request, source: Source, paging: Paged) -> Response:
+    async with source.snapshot() as db:
+        found = await jobs.latest(db, None, paging.key(datetime), paging.rows)
+    return render(request, "actions/list", jobs=paging.plain_page(found, lambda job: job.created_at))
+
+
+@router.get("/upload")
+async def upload_page(request: Request, source: Source) -> Response:
+    most_mb = source.settings.console_upload_mb
+    return render(request, "actions/upload", most_mb=most_mb, most_files=MOST_FILES, days=UNDECIDED_DAYS)
+
+
+@router.get("/close")
+async def close_page(request: Request, contract_id: str = "", bill_month: RatedMonth = None) -> Response:
+    if not (contract_id and bill_month):
+        raise bad_request("Name a `contract_id` and a `bill_month`.")
+    methods = sorted(get_args(AgreedMethod), key=lambda method: method != "fill_gaps")
+    return render(request, "actions/close", contract_id=contract_id, bill_month=bill_month, methods=methods)
+
+
+@router.get("/actions/{job_id}")
+async def job_page(request: Request, source: Source, job_id: str) -> Response:
+    async with source.snapshot() as db:
+        job = await _job(db, job_id)
+    action = ACTIONS[job.kind]
+    return render(
+        request,
+        "actions/job",
+        job=job,
+        asked=action.request_of(job),
+        outlook=action.outlook_of(job),
+        result=msgspec.convert(job.result, Result | None),
+        steps=steps_open(job, visitor_of(request)),
+    )
+
+
+@router.post("/actions/{job_id}/{step}")
+async def take_step(request: Request, source: Source, job_id: str, step: Step) -> Response:
+    """The form's `seal` says which showing of the job its sender saw. If that has passed, they are shown today's."""
+    async with posted(request, "approver" if step == "approve" else "clerk") as form, source.writing() as db:
+        job = await _job(db, job_id)
+        steps = steps_open(job, visitor_of(request))
+        has_gone_stale = "refresh" in steps and step in ("confirm", "submit", "approve")
+        is_current = form.text("seal") == job.seal and not has_gone_stale
+        if is_current and step not in steps:
+            raise refusal(request, "forbidden", "That step is not open to you. Prices need a second person.")
+        confirmed_by = form.user.name if step in ("confirm", "approve") else None
+        has_moved = is_current and await jobs.move(db, job, steps[step], confirmed_by)
+        if has_moved and step in _RECORDED_STEPS:
+            await trail.end(db, await trail.begin(db, _intent(job, form.user, step)), Outcome())
+            await jobs.drop_needless_parts(db)
+        job = await _job(db, job_id)
+    if has_moved and job.state in ("preparing", "running"):
+        runner_of(request).start(job, _intent(job, form.user, job.kind) if job.state == "running" else None)
+    return RedirectResponse(f"/actions/{job.id}", 303)
+
+
+async def _job(db: Db, job_id: str) -> Job:
+    if job := await jobs.find(db, job_id):
+        return job
+    raise not_found(f"action {job_id}")
+
+
+def _intent(job: Job, user: User, action: str) -> Intent:
+    details: dict[str, Any] = {"job": job.id, "asked_by": job.owner_name}
+    if job.submitted and job.confirmed_by:
+        details["approved_by"] = job.confirmed_by
+    asked = {name: value for name, value in job.request.items() if name not in ("summaries", "has_prices")}
+    return Intent(actor=user.name, subject=user.subject, via="console", action=action, details=details | asked)

@@ -1,0 +1,140 @@
+"""Carry jobs out, each on a thread of its own so that pages stay quick, and store how far they are."""
+
+import asyncio
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from datetime import timedelta
+from itertools import count
+from tempfile import TemporaryDirectory
+from traceback import format_tb
+
+import structlog
+from fastapi import Request
+from msgspec import Struct
+
+from kenshin.clients.postgres import connected
+from kenshin.console.actions.kinds import ACTIONS
+from kenshin.console.actions.work import Work
+from kenshin.console.database import Database
+from kenshin.console.problems import Unanswerable
+from kenshin.logs import redactor
+from kenshin.tasks.intent import INTENT
+from kenshin.tasks.recording import Recorder, recorded
+from kenshin.tasks.waiting import refused_among
+from rating.errors import KenshinError
+from store import jobs, sweeps
+from store.jobs import Job
+from store.trail import Intent
+
+log = structlog.get_logger()
+
+UNDECIDED_DAYS = 7
+_PREPARED_AT_ONCE = 2
+_BEATS_BETWEEN_CLEARING = 600
+
+
+class Result(Struct, kw_only=True):
+    """Until the workers have published all that follows, it has neither `refused` nor `unsettled`."""
+
+    count: int
+    entry_id: int
+    refused: int | None = None
+    unsettled: str | None = None
+
+
+class Runner:
+    def __init__(self, database: Database) -> None:
+        self.settings, self._database = database.settings, database
+        self._at_work: set[Work] = set()
+        self._turns = threading.Semaphore(_PREPARED_AT_ONCE)
+
+    def start(self, job: Job, intent: Intent | None = None, folder: TemporaryDirectory[str] | None = None) -> None:
+        """Prepare it or, given on whose word, perform it."""
+        work = Work(self.settings, self._database.reference, job, folder)
+
+        def run() -> None:
+            try:
+                asyncio.run(self._carry_out(work, intent))
+            finally:
+                work.drop_files()
+                self._at_work.discard(work)
+
+        self._at_work.add(work)
+        threading.Thread(target=run, name=f"job {job.id}", daemon=True).start()
+
+    @asynccontextmanager
+    async def minding(self) -> AsyncIterator[None]:
+        """On leaving, jobs still at work are marked as failed, so that they can be tried again at once."""
+        beating = asyncio.create_task(self._beat())
+        try:
+            yield
+        finally:
+            beating.cancel()
+            for work in list(self._at_work):
+                work.is_withdrawn = True
+                work.drop_files()
+                with suppress(Unanswerable):
+                    async with self._database.writing() as db:
+                        await jobs.failed(db, work.job, "The console was stopped before this was done.")
+
+    async def _beat(self) -> None:
+        for beat in count():
+            with suppress(Unanswerable):  # the database logs its own failures
+                for work in list(self._at_work):
+                    async with self._database.writing() as db:
+                        work.is_withdrawn |= not await jobs.report(db, work.job, work.stage, work.share)
+                if beat % _BEATS_BETWEEN_CLEARING == 0:
+                    async with self._database.writing() as db:
+                        await jobs.expire(db, timedelta(days=UNDECIDED_DAYS))
+            await asyncio.sleep(1)
+
+    async def _carry_out(self, work: Work, intent: Intent | None) -> None:
+        try:
+            await (self._perform(work, intent) if intent else self._prepare(work))
+        except KenshinError as error:
+            await self._fail(work, redactor(self.settings)(str(error)))
+        except Exception as error:
+            # Not the error's own message, which may quote an uploaded file.
+            where = "".join(format_tb(error.__traceback__))
+            log.error("console_job_failed", job=work.job.id, error=type(error).__name__, exception=where)
+            await self._fail(work, "The console failed. Its log has the details.")
+
+    async def _prepare(self, work: Work) -> None:
+        action = ACTIONS[work.job.kind]
+        with self._turns:
+            work.report("working_out")
+            async with connected(self.settings) as db:
+                prices_version = await sweeps.prices_version(db)
+            outlook = await action.prepare(work, action.request_of(work.job))
+        async with connected(self.settings) as db:
+            await jobs.prepared(db, work.job, outlook, prices_version)
+            await jobs.drop_needless_parts(db)
+
+    async def _perform(self, work: Work, intent: Intent) -> None:
+        action = ACTIONS[work.job.kind]
+        work.report("sending")
+        INTENT.set({name: getattr(intent, name) for name in Intent.__struct_fields__})
+        async with recorded(self.settings) as recorder:
+            done = await action.perform(work, action.request_of(work.job))
+        await self._settle(work, recorder, Result(count=done, entry_id=recorder.entry_id))
+
+    async def _settle(self, work: Work, recorder: Recorder, result: Result) -> None:
+        async with connected(self.settings) as db:
+            await jobs.finished(db, work.job, result)
+            try:
+                result.refused = len(await refused_among(db, recorder.sent)) if recorder.sent else 0
+            except KenshinError as error:
+                result.unsettled = str(error)
+            await jobs.finished(db, work.job, result)
+
+    async def _fail(self, work: Work, why: str) -> None:
+        with suppress(KenshinError):  # with no database, the job falls silent, and its page says so
+            async with connected(self.settings) as db:
+                await jobs.failed(db, work.job, why)
+                await jobs.drop_needless_parts(db)
+
+
+def runner_of(request: Request) -> Runner:
+    runner: Runner = request.app.state.runner
+    return runner

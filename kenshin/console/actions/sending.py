@@ -1,0 +1,90 @@
+"""Check uploaded files, preview them and publish their events, as `kenshin send` does."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from tempfile import TemporaryFile
+
+from msgspec import Struct, json, structs
+
+from kenshin.clients.postgres import connected
+from kenshin.console.actions.uploads import Upload, events_in
+from kenshin.console.actions.work import Action, Outlook, Work
+from kenshin.tasks.previewing import preview
+from kenshin.tasks.publishing import publisher
+from producers.files.options import ReadOptions
+from producers.files.spool import spooled
+from producers.files.summary import Summary
+from rating.corrections.effects import Effects
+from rating.errors import KenshinError
+from rating.events import Event
+from schemas.topics import PRICES, topic_of
+from store import jobs
+
+
+class SendRequest(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """It has `summaries` once the files have been read and their events kept."""
+
+    files: list[Upload]
+    options: ReadOptions
+    summaries: list[Summary] = []
+    has_prices: bool = False
+
+    @property
+    def count(self) -> int:
+        return sum(sum(summary.events.values()) for summary in self.summaries)
+
+
+class SendOutlook(Outlook, kw_only=True):
+    effects: Effects
+
+
+async def _prepare(work: Work, request: SendRequest) -> SendOutlook:
+    if work.folder:
+        request = await _read(work, Path(work.folder.name), request)
+    elif not request.summaries:
+        raise KenshinError("The files were not read to their end, and are not kept. Upload them again.")
+    return SendOutlook(count=request.count, needs_approval=request.has_prices, effects=await _preview(work))
+
+
+async def _preview(work: Work) -> Effects:
+    """Of the events as they were kept, which are the ones that will be sent."""
+    work.report("working_out")
+    with TemporaryFile() as lines:
+        async with connected(work.settings) as db:
+            async for part in jobs.parts(db, work.job.id):
+                lines.write(part)
+            lines.seek(0)
+            async for effects in preview(db, work.reference, map(json.Decoder(Event).decode, lines)):
+                work.report("working_out", effects.rated / max(effects.reached, 1))
+    return effects
+
+
+async def _read(work: Work, folder: Path, request: SendRequest) -> SendRequest:
+    summaries: list[Summary] = []
+    topics: set[str] = set()
+
+    def noting(events: Iterable[Event]) -> Iterator[Event]:
+        for done, event in enumerate(events):
+            work.report("keeping", done / len(spool))
+            topics.add(topic_of(event))
+            yield event
+
+    with spooled(events_in(work, folder, request.files, request.options, summaries)) as spool:
+        work.drop_files()
+        await work.keep(noting(spool))
+    request = structs.replace(request, summaries=summaries, has_prices=PRICES in topics)
+    async with connected(work.settings) as db:
+        await jobs.amend(db, work.job.id, request)
+    return request
+
+
+async def _perform(work: Work, request: SendRequest) -> int:
+    done = 0
+    async with connected(work.settings) as db, publisher(work.settings, db) as out:
+        async for events in work.kept(Event):
+            work.report("sending", done / request.count)
+            done += await out.publish(events)
+    return done
+
+
+SEND = Action(SendRequest, SendOutlook, _prepare, _perform)
