@@ -111,7 +111,7 @@ async def test_a_page_of_a_long_history_reads_only_the_days_it_needs(client, db)
 
 async def test_serve_needs_only_the_database_asks_for_its_token_and_stops_on_sigterm(settings, db, tmp_path):
     await migrate.migrate(db)
-    environment = environment_of(structs.replace(settings, kafka=None, console_token="open sesame"))
+    environment = environment_of(structs.replace(settings, kafka=None, console_token="open sesame, and be quick"))
     output = tmp_path / "output"
     with output.open("w") as file:
         server = subprocess.Popen([*KENSHIN, "serve", "--port", "0"], env=environment, stdout=file, stderr=file)  # noqa: ASYNC220
@@ -120,7 +120,7 @@ async def test_serve_needs_only_the_database_asks_for_its_token_and_stops_on_sig
         async with httpx.AsyncClient(base_url=url, trust_env=False, timeout=30) as client:
             assert (await client.get("/readyz")).status_code == 200
             assert (await client.get("/")).status_code == 401
-            assert (await client.get("/", auth=("", "open sesame"))).status_code == 200
+            assert (await client.get("/", auth=("", "open sesame, and be quick"))).status_code == 200
             server.send_signal(signal.SIGTERM)
             assert server.wait(30) == 0
         assert output.read_text() == f"The console is at {url}\n"

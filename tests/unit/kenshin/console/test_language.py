@@ -10,9 +10,14 @@ import pytest
 
 import rating.alerts
 import schemas
+from kenshin.console.actions.kinds import ACTIONS
 from kenshin.console.language import TEXTS, Language, choose, figure, measure
-from rating.events import AccountChargeKind, Event
+from rating.events import AccountChargeKind, AgreedMethod, Event
 from rating.hold_reasons import Reason
+from rating.usage.value_origins import Origin
+from store import jobs
+from store.console_sessions import Role
+from store.month_close import Standing
 from store.positions import GapReason
 
 JA, EN = Language("ja"), Language("en")
@@ -48,7 +53,21 @@ def test_both_wordings_of_a_text_take_the_same_values():
 
 
 def test_every_text_that_a_template_names_exists():
-    assert found_in(resources.files("kenshin.console") / "templates", r"""\bt\(["'](\w+)["']""", "*") <= {*TEXTS["ui"]}
+    named = found_in(resources.files("kenshin.console") / "templates", r"""\bt\(["'](\w+)["'](?! ~)""", "**/*.html")
+    assert named - {*TEXTS["ui"]} == set()
+
+
+def test_every_text_has_both_languages():
+    assert [(group, key) for group in TEXTS for key, text in TEXTS[group].items() if not (text[0] and text[1])] == []
+
+
+def test_every_action_has_its_question_its_button_and_its_outcome_and_every_state_a_caption():
+    for kind in ACTIONS:
+        noun = kind.split()[-1]
+        assert (kind in TEXTS["action"], f"confirm_{noun}" in TEXTS["step"]) == (True, True)
+        assert {f"ask_{noun}", f"done_{noun}"} <= {*TEXTS["ui"]}
+    codes = {"job_state": jobs.State, "role": Role, "standing": Standing, "method": AgreedMethod, "origin": Origin}
+    assert [code for group, kind in codes.items() for code in get_args(kind) if code not in TEXTS[group]] == []
 
 
 def test_every_reason_has_a_japanese_caption_and_advice():
