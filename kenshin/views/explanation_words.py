@@ -174,6 +174,7 @@ _NAMES_IN_JAPANESE = {
     "supply_stopped": "供給停止",
     "supply_resumed": "供給再開",
     "payment": "入金",
+    "invoice": "請求書",
     "account_charge": "その他の請求",
     "acceptance": "使用量の承認",
     "check_limits": "チェックのしきい値",

@@ -8,8 +8,10 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
+from rating.accounts.allocation import turn_of
+from rating.accounts.interest import Account
 from rating.contracts.periods import ONE_DAY, Span, days_between
-from rating.events import BaseFact, CheckLimits, PriceFact, PriceList, TaxRate
+from rating.events import BaseFact, CheckLimits, Payment, PriceFact, PriceList, TaxRate
 from rating.hold_reasons import Held
 from rating.results import Charge
 from rating.tariffs.fuel_formula import WINDOW_LAG_MONTHS
@@ -48,8 +50,26 @@ class Evidence:
         own = [*self._contracts(), *self._life_events(span), *self._meter_events(span), *self._supply_events(span)]
         return (*self._used(own), *self._readings(span), *self._used(list(self._bill_prices(span))))
 
-    def of_other(self, charge: Charge) -> tuple[EventUsed, ...]:
-        return self._used([self._life.contract, *self._other_events(charge)])
+    def of_other(self, charge: Charge, account: Account | None = None) -> tuple[EventUsed, ...]:
+        filled = self._filled(account, charge) if account and charge.kind == "late_interest" else ()
+        return self._used([self._life.contract, *self._other_events(charge), *filled])
+
+    def _filled(self, account: Account, interest: Charge) -> Iterator[BaseFact]:
+        """The invoices that name the charges which the payment filled, corrections included, and those charges."""
+        paid = (one for one in account.allocations if isinstance(one.money, Payment))
+        parts = (part for one in paid if turn_of(one.money)[2] == interest.reference for part in one.parts)
+        named = {
+            (debt.kind, debt.bill_month, debt.reference)
+            for debt, _ in parts
+            if debt.bill_month == interest.bill_month and debt.kind != "late_interest"
+        }
+        for invoice in self._facts.invoices:
+            is_named = any((item.kind, item.bill_month, item.reference) in named for item in invoice.items)
+            if is_named and invoice.contract_id == interest.contract_id:
+                yield invoice
+        for one in self._facts.account_charges:
+            if (one.kind, None, one.reference) in named and one.contract_id == interest.contract_id:
+                yield one
 
     def _used(self, facts: Sequence[BaseFact | None]) -> tuple[EventUsed, ...]:
         return tuple(self._described(fact) for fact in {id(fact): fact for fact in facts if fact}.values())
@@ -133,7 +153,8 @@ class Evidence:
             yield self._tax_rate(agreed)
         elif charge.reference is None and life.end:
             yield from self._ending()
-            yield self._price_list(life.end - ONE_DAY)
+            yield from (earlier.contract for earlier in life.renews)
+            yield self._price_list(max(life.end - ONE_DAY, life.start))
         else:
             for one in self._facts.account_charges:
                 if (one.contract_id, one.reference) == (charge.contract_id, charge.reference):

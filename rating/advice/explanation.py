@@ -149,7 +149,8 @@ def _with_workings(
     metering = rating.ledger.meterings[explanation.contract_id]
     evidence, life = Evidence(metering, prices), metering.life
     if explanation.kind != "bill":
-        return structs.replace(explanation, events=evidence.of_other(current) if current else ())
+        account = rating.accounts.get(explanation.contract_id)
+        return structs.replace(explanation, events=evidence.of_other(current, account) if current else ())
     if life.held or not explanation.bill_month or not (span := life.span(explanation.bill_month)):
         return explanation
     figures = _figures(rating.ledger.book, life, span)

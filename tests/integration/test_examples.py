@@ -1,4 +1,4 @@
-"""The sample portfolio, and the two programs that speak to Kenshin with none of its code."""
+"""The sample portfolio, and the programs that speak to Kenshin with none of its code."""
 
 import ast
 import json
@@ -23,7 +23,7 @@ def run(settings, program, *arguments):
     return done.stdout.splitlines()
 
 
-@pytest.mark.parametrize("program", ["grid_producer.py", "invoicing_consumer.py"])
+@pytest.mark.parametrize("program", ["grid_producer.py", "invoicing_consumer.py", "invoicing_loop.py"])
 def test_an_example_program_imports_none_of_our_code(program):
     nodes = list(ast.walk(ast.parse((EXAMPLES / program).read_bytes())))
     names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
