@@ -35,8 +35,6 @@ class MeterTable:
         self._points_said_at = self._units_said_at = sorter.size
         self._provisional = "速報" in sheet.name
         self._generation: tuple[str, Row | None] | None = None
-        self.headed_as_usage = False
-        """The heading of the values outranks any title."""
         self.read_subject([sheet.name], None)
 
     def refusal(self, why: str | Refused, row: Row | None = None, column: int | None = None) -> Refused:
@@ -82,7 +80,7 @@ class MeterTable:
                 self._generation = None
 
     def check_is_usage(self) -> None:
-        if self._generation and not self.headed_as_usage:
+        if self._generation:
             word, row = self._generation
             raise self.refusal(f"the table is titled as generation or sales ({word}), not usage; leave it out", row)
 

@@ -35,7 +35,7 @@ def value_columns(
     chosen = _named(table, names) or _only_one(table, _without_clocks(active, sample, times), sample)
     column = chosen[0]
     _check_is_usage(table, column, names[column])
-    table.headed_as_usage = headings.speaks_of_usage(names[column])
+    table.read_subject([names[column]], None)  # the heading outranks the titles above it
     if len(numeric) > 1:
         table.source.summary.note(f"The values are those of column {_described(column, names[column])}.")
     own = ValueColumn(column, headings.units_in([names[column]]), dict(points).get(column))

@@ -180,6 +180,8 @@ def test_generation_is_refused_by_its_column_or_row_and_a_column_of_usage_outran
     rows = long_rows(lambda day, index: f"売電,{day},{hm(index)}", "区分,日付,時刻,kWh")
     assert "line 2, column A: the row is marked as generation or sales" in refusal(write(tmp_path, rows))
     assert values(write(tmp_path, ["太陽光発電モニター", *long_rows(header="日付,時刻,買電量(kWh)")])) == EXPECTED
+    rows = long_rows(header="日付,時刻,買電量(kWh)")
+    assert "line 50: the table is titled as generation" in refusal(write(tmp_path, [*rows[:49], "売電量", *rows[49:]]))
 
 
 @pytest.mark.parametrize("skip", [False, True])
