@@ -4,20 +4,17 @@ A reader keeps the one that reached the topic first. So the database takes that 
 revision carries whatever the reader's deltas then lack.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import cast
 
 import structlog
-from aiokafka import TopicPartition
 from msgspec import structs
 
-from consumers.kafka import LogReader
-from consumers.published import revisions_within
 from rating.corrections.first_day_reached import EVERY_DAY
 from rating.corrections.revisions import revise
 from rating.results import Cause, Revision
-from schemas.codec import Codec, decode_output, encode
+from schemas.codec import decode_output, encode
 from schemas.topics import CHARGES, key_of
 from store import charges, marks, outbox
 from store.charges import Standing
@@ -43,20 +40,6 @@ class Undecided(Exception):
 
     def __init__(self, stored: Sequence[Revision]) -> None:
         self.stored = stored
-
-
-async def first_published(
-    logs: LogReader, codec: Codec, tp: TopicPartition, stored: Collection[Revision]
-) -> dict[Number, Revision]:
-    """The earliest record under each of these numbers. Only the partition knows, so all of it is read."""
-    seen: dict[Number, list[Revision]] = {number_of(revision): [] for revision in stored}
-    offsets = range((await logs.beginnings([CHARGES]))[tp], (await logs.ends([CHARGES]))[tp])
-    async for found in revisions_within(logs, codec, tp, offsets, keys=set(map(key_of, stored))):
-        for _, revision in found:
-            if revision and number_of(revision) in seen:
-                seen[number_of(revision)].append(revision)
-    # One that was published and is not there is older than all that is.
-    return {number_of(r): rivals[0] if r in (rivals := seen[number_of(r)]) else r for r in stored}
 
 
 async def resolve(

@@ -1,11 +1,12 @@
 """Read our own output topics back."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Collection
 from contextlib import suppress
 
 from aiokafka import ConsumerRecord, TopicPartition
 
+from consumers.conflicts import Number, number_of
 from consumers.kafka import REQUEST_SECONDS, LogReader
 from consumers.salvage import is_unreadable, salvage
 from rating.errors import KenshinError, Refused
@@ -13,7 +14,7 @@ from rating.results import Revision
 from schemas import catalog
 from schemas.codec import Codec, decode_output, encode
 from schemas.framing import header_prefix, split
-from schemas.topics import CARRIED, CHARGES, TYPE_NAMES, Output
+from schemas.topics import CARRIED, CHARGES, TYPE_NAMES, Output, key_of
 
 _STEP = 1000
 _FOREIGN = ("empty", "bad_framing", "unknown_type")
@@ -58,6 +59,20 @@ async def ends_of_charges(logs: LogReader) -> dict[TopicPartition, int]:
             f"{ends[hidden[0]]:,} on, so it is not known what was published: have it committed or aborted."
         )
     return ends
+
+
+async def first_published(
+    logs: LogReader, codec: Codec, tp: TopicPartition, stored: Collection[Revision]
+) -> dict[Number, Revision]:
+    """The earliest record under each of these numbers. Only the partition knows, so all of it is read."""
+    seen: dict[Number, list[Revision]] = {number_of(revision): [] for revision in stored}
+    offsets = range((await logs.beginnings([CHARGES]))[tp], (await logs.ends([CHARGES]))[tp])
+    async for found in revisions_within(logs, codec, tp, offsets, keys=set(map(key_of, stored))):
+        for _, revision in found:
+            if revision and number_of(revision) in seen:
+                seen[number_of(revision)].append(revision)
+    # One that was published and is not there is older than all that is.
+    return {number_of(r): rivals[0] if r in (rivals := seen[number_of(r)]) else r for r in stored}
 
 
 async def revisions_within(

@@ -14,7 +14,7 @@ from msgspec import structs
 from consumers import conflicts, metrics
 from consumers.conflicts import Number, Undecided, number_of
 from consumers.kafka import REQUEST_SECONDS, LogReader
-from consumers.published import ends_of_charges, is_foreign, read_published
+from consumers.published import ends_of_charges, first_published, is_foreign, read_published
 from consumers.salvage import is_unreadable, salvage
 from rating.corrections.first_day_reached import EVERY_DAY
 from rating.errors import KenshinError, Refused
@@ -88,7 +88,7 @@ class Recovery:
                 try:
                     is_behind = await self._adopt_step(tp)
                 except Undecided as conflict:  # it can take minutes, so no lock is held meanwhile
-                    self._firsts |= await conflicts.first_published(self._logs, self._codec, tp, conflict.stored)
+                    self._firsts |= await first_published(self._logs, self._codec, tp, conflict.stored)
         gaps = await positions.open_gaps(self._db)
         metrics.GAPS.set(len(gaps))  # a worker that stops here never gets as far as its other gauges
         if any(gap.topic == CHARGES for gap in gaps):

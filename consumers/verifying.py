@@ -42,6 +42,11 @@ class Progress(Struct):
     checked: int = 0
     waiting: int = 0
     """Passed over, because they are waiting to be rated anyway."""
+    charges: int = 0
+    posted_yen: int = 0
+    """What a reader of the topic adds those charges up to."""
+    older: int = 0
+    """Revisions from before the topic's oldest record, which are taken on trust."""
 
 
 async def differences(

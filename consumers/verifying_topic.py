@@ -11,7 +11,7 @@ from msgspec import Struct
 from consumers.conflicts import take_readers_side
 from consumers.kafka import REQUEST_SECONDS, LogReader
 from consumers.ledger import Ledger, Posting
-from consumers.verifying import Difference
+from consumers.verifying import Difference, Progress
 from rating.corrections.first_day_reached import EVERY_DAY
 from schemas.codec import Codec, decode_output, encode
 from schemas.topics import CHARGES
@@ -21,13 +21,6 @@ from store.database import Db, Lock, lock
 from store.marks import Mark
 
 _STEP = 1000
-
-
-class Tally(Struct):
-    charges: int = 0
-    posted_yen: int = 0
-    older: int = 0
-    """Revisions from before the topic's oldest record, which are taken on trust."""
 
 
 class _Charge(Struct):
@@ -72,15 +65,16 @@ class _Charge(Struct):
 
 
 async def topic_differences(
-    db: Db, logs: LogReader, codec: Codec, tally: Tally, only: str | None = None, mend: bool = False
+    db: Db, logs: LogReader, codec: Codec, progress: Progress, only: str | None = None, mend: bool = False
 ) -> AsyncGenerator[Difference, None]:
     """With `mend`, the database then takes the reader's side, and the workers publish what puts the reader right."""
     with closing(Ledger(logs, codec)) as ledger:
         horizon = await _horizon(logs)
         await ledger.catch_up()
         async for charge in _charges(db, ledger, horizon, only):
-            tally.charges, tally.posted_yen = tally.charges + 1, tally.posted_yen + charge.posted_yen
-            tally.older += sum(entry.rated_at < horizon for entry in charge.unsent)
+            progress.charges += 1
+            progress.posted_yen += charge.posted_yen
+            progress.older += sum(entry.rated_at < horizon for entry in charge.unsent)
             if faults := list(_faults(charge)):
                 if mend:
                     await _mend(db, ledger, charge)

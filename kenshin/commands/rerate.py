@@ -57,13 +57,13 @@ async def _rerate(settings: Settings, contract: str | None, point: str | None, p
 
 
 async def _mend_readers(settings: Settings, contract: str | None, point: str | None) -> int:
-    from consumers.verifying_topic import Tally  # aiokafka is slow to import
-    from kenshin.tasks.topic_check import differences_from_topic
+    from consumers.verifying import Progress
+    from kenshin.tasks.topic_check import differences_from_topic  # aiokafka is slow to import
 
     mended = 0
     async with connected(settings) as db, recorded(settings):
         only = await chosen_supply_point(db, contract, point)
-        async for difference in differences_from_topic(settings, db, Tally(), only, mend=True):
+        async for difference in differences_from_topic(settings, db, Progress(), only, mend=True):
             print(difference.message)
             mended += bool(difference.supply_point)
     return mended

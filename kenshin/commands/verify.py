@@ -7,11 +7,9 @@ import typer
 from msgspec import structs
 
 from consumers.verifying import BEYOND_RATING, Difference, Progress, differences
-from consumers.verifying_topic import Tally
 from kenshin import logs
 from kenshin.clients.postgres import chosen_supply_point, connected
 from kenshin.settings import Settings
-from kenshin.tasks.topic_check import differences_from_topic
 from kenshin.terminal.filters import ContractOption, SupplyPointOption
 from kenshin.terminal.output import JsonFlag, counted, note, print_json_lines
 from rating.errors import KenshinError
@@ -33,15 +31,14 @@ def command(
         raise KenshinError("Give --contract or --supply-point, not both.")
     settings, progress = Settings.from_environment(), Progress()
     logs.configure(structs.replace(settings, log_level="error"))
-    tally = Tally() if topic else None
-    found = asyncio.run(_verify(settings, contract, supply_point, json, progress, tally))
+    found = asyncio.run(_verify(settings, contract, supply_point, json, progress, topic))
     checked = f"Checked {counted(progress.checked, 'supply point')}"
-    if tally:
-        checked += f", and {counted(tally.charges, 'charge')} that a reader adds up to {tally.posted_yen:,} yen"
+    if topic:
+        checked += f", and {counted(progress.charges, 'charge')} that a reader adds up to {progress.posted_yen:,} yen"
     waiting = f" Passed over, because they are waiting to be rated: {progress.waiting:,}." if progress.waiting else ""
-    if tally and tally.older:
+    if progress.older:
         waiting += (
-            f" Taken from the database, because they are older than the topic: {counted(tally.older, 'revision')}."
+            f" Taken from the database, because they are older than the topic: {counted(progress.older, 'revision')}."
         )
     (note if json else print)(f"{checked}: {_verdict(found)}{waiting}")
     raise typer.Exit(1 if found else 0)
@@ -59,7 +56,7 @@ def _verdict(found: Counter[str]) -> str:
 
 
 async def _verify(
-    settings: Settings, contract: str | None, point: str | None, json: bool, progress: Progress, tally: Tally | None
+    settings: Settings, contract: str | None, point: str | None, json: bool, progress: Progress, topic: bool
 ) -> Counter[str]:
     found = Counter[str]()
     async with connected(settings) as db:
@@ -67,8 +64,10 @@ async def _verify(
         await db.execute("SET idle_in_transaction_session_timeout = 0")
         only = await chosen_supply_point(db, contract, point)
         await _report(differences(db, load_reference(settings.terms_path), progress, only), found, json)
-        if tally:
-            await _report(differences_from_topic(settings, db, tally, only), found, json)
+        if topic:
+            from kenshin.tasks.topic_check import differences_from_topic  # aiokafka is slow to import
+
+            await _report(differences_from_topic(settings, db, progress, only), found, json)
     return found
 
 

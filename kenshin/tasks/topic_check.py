@@ -3,8 +3,8 @@
 from collections.abc import AsyncIterator
 from contextlib import aclosing
 
-from consumers.verifying import Difference
-from consumers.verifying_topic import Tally, topic_differences
+from consumers.verifying import Difference, Progress
+from consumers.verifying_topic import topic_differences
 from kenshin.clients import kafka
 from kenshin.clients.kafka_errors import explain
 from kenshin.clients.registry import codec_for
@@ -16,14 +16,14 @@ from store.database import Db
 
 
 async def differences_from_topic(
-    settings: Settings, db: Db, tally: Tally, only: str | None, mend: bool = False
+    settings: Settings, db: Db, progress: Progress, only: str | None, mend: bool = False
 ) -> AsyncIterator[Difference]:
     quieten_libraries()
     codec = codec_for(settings, {})
     try:
         async with kafka.admin_client(settings) as admin, kafka.log_reader(settings, admin) as logs:
             await binding.require(db, await binding_of(admin, settings))
-            async with aclosing(topic_differences(db, logs, codec, tally, only, mend)) as found:
+            async with aclosing(topic_differences(db, logs, codec, progress, only, mend)) as found:
                 async for difference in found:
                     yield difference
     except TimeoutError as error:
