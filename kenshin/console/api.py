@@ -16,10 +16,11 @@ from kenshin.console.problems import bad_request, not_found
 from kenshin.console.search import digits_of
 from kenshin.console.status import Status, status
 from kenshin.console.supply_point import SupplyPoint, summarise
+from rating.accounts.balances import Balance, Selection, Statement
 from rating.events import Contract
 from rating.results import Alert, Period, Revision
 from rating.timeline import japan_date
-from store import browsing, meters, overview
+from store import balances, browsing, meters, overview
 from store.browsing import (
     DeadLetterEntry,
     DeadLetterRecord,
@@ -149,9 +150,36 @@ async def list_holds(
         return await listings.holds(db, scope, bill_month, reason, paging)
 
 
+@api.get("/balances")
+async def list_balances(
+    source: Source,
+    scope: Scoped,
+    paging: Paged,
+    on: Day | None = None,
+    overdue_days: Annotated[int, Query(ge=0, le=36_500, description="Only those this many days overdue or more.")] = 0,
+    uninvoiced: Annotated[bool, Query(description="Only those whose invoices and bills differ.")] = False,
+) -> Page[Balance]:
+    """What each contract owes on a day, by default today. A page may be short or empty while `next` is set."""
+    wanted = Selection(scope.contract_id, scope.supply_point, overdue_days, uninvoiced)
+    async with source.snapshot() as db:
+        day = on or japan_date(await overview.clock(db))
+        return await listings.balances(db, await source.prices.book(db), day, wanted, paging)
+
+
+@api.get("/accounts/{contract_id:path}")
+async def get_account(source: Source, contract_id: str, on: Day | None = None) -> Statement:
+    """A contract's balance, debts, payments and credits, and interest on a day, by default today."""
+    async with source.snapshot() as db:
+        day = on or japan_date(await overview.clock(db))
+        found = await balances.statement(db, await source.prices.book(db), day, contract_id)
+    if found is None:
+        raise not_found(f"contract {contract_id}")
+    return found
+
+
 @api.get("/waiting-events")
 async def list_waiting_events(source: Source, paging: Paged) -> Page[RecordedEvent]:
-    """Terminations, payments and account charges that name a contract that has not come."""
+    """Terminations, invoices, payments and the like that name a contract that has not come."""
     async with source.snapshot() as db:
         return await listings.waiting_events(db, paging)
 

@@ -1,15 +1,18 @@
 """The lists that pages and API routes share."""
 
-from datetime import datetime
+from datetime import date, datetime
 from operator import attrgetter, itemgetter
 from shlex import quote
 from typing import get_args
 
-from kenshin.console.paging import Number, Page, Paging, Text
+from kenshin.console.paging import Number, Page, Paging, Text, cursor_of
 from kenshin.console.problems import not_found
+from rating.accounts.balances import Balance, Selection
 from rating.events import Contract, DoubtReason
 from rating.results import Alert, Hold, HoldParticulars, Revision
+from rating.tariffs.price_book import PriceBook
 from rating.timeline import Month
+from store import balances as stored_balances
 from store import browsing
 from store import dead_letters as letters
 from store.browsing import (
@@ -105,6 +108,11 @@ def command_for(hold: Hold) -> str | None:
     if hold.reason == "rating_error":
         return f"kenshin rerate --supply-point {hold.supply_point}"
     return "kenshin send FILE"
+
+
+async def balances(db: Db, book: PriceBook, on: date, wanted: Selection, paging: Paging) -> Page[Balance]:
+    found, after = await stored_balances.page(db, book, on, wanted, paging.key(Text) or "", paging.limit)
+    return Page(found, after and cursor_of(after))
 
 
 async def alerts(db: Db, scope: Scope, kind: str | None, paging: Paging) -> Page[Alert]:

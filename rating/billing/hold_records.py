@@ -1,7 +1,7 @@
 """Holds: on a contract's charges, and on facts that no contract could use."""
 
 from rating.contracts.contract_life import Life
-from rating.events import Acceptance, AccountCharge, ContractFact, Payment
+from rating.events import Acceptance, AccountCharge, ContractFact, Invoice, Notice, Payment
 from rating.hold_reasons import Held
 from rating.results import Hold
 from rating.timeline import Month
@@ -62,14 +62,21 @@ def unused_facts(ledger: Ledger) -> list[Hold]:
 
 
 def waiting_for_contract(fact: ContractFact) -> Hold:
-    reference = fact.reference if isinstance(fact, AccountCharge) else None
     return Hold(
         contract_id=fact.contract_id,
         supply_point="",
         kind=fact.type,
         bill_month=fact.bill_month if isinstance(fact, Payment | Acceptance) else None,
-        reference=fact.payment_id if isinstance(fact, Payment) else reference,
+        reference=_reference(fact),
         reason="no_contract",
         message=f"This {fact.type} names contract {fact.contract_id}, which has not come or is withdrawn.",
         remedy=f"Send the contract, or withdraw the {fact.type}.",
     )
+
+
+def _reference(fact: ContractFact) -> str | None:
+    if isinstance(fact, Notice):
+        return f"{fact.kind} {fact.date}"
+    if isinstance(fact, AccountCharge):
+        return fact.reference
+    return fact.identity if isinstance(fact, Payment | Invoice) else None
