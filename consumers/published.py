@@ -7,7 +7,7 @@ from contextlib import suppress
 from aiokafka import ConsumerRecord, TopicPartition
 
 from consumers.conflicts import Number, number_of
-from consumers.kafka import REQUEST_SECONDS, LogReader
+from consumers.kafka import LogReader
 from consumers.salvage import is_unreadable, salvage
 from rating.errors import KenshinError, Refused
 from rating.results import Revision
@@ -112,7 +112,7 @@ async def _records_within(
 
 
 async def _fetch(logs: LogReader, tp: TopicPartition, at: int) -> tuple[list[ConsumerRecord], int]:
-    async with asyncio.timeout(REQUEST_SECONDS):
+    async with asyncio.timeout(logs.deadline_seconds):
         while True:
             records = (await logs.consumer.getmany(tp, timeout_ms=500, max_records=_STEP)).get(tp, [])
             if (reached := await logs.consumer.position(tp)) > at:

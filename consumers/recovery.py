@@ -13,7 +13,7 @@ from msgspec import structs
 
 from consumers import conflicts, metrics
 from consumers.conflicts import Number, Undecided, number_of
-from consumers.kafka import REQUEST_SECONDS, LogReader
+from consumers.kafka import LogReader
 from consumers.published import ends_of_charges, first_published, is_foreign, read_published
 from consumers.salvage import is_unreadable, salvage
 from rating.corrections.first_day_reached import EVERY_DAY
@@ -117,7 +117,7 @@ class Recovery:
     async def _read(self, tp: TopicPartition, position: int) -> tuple[list[ConsumerRecord], int, int]:
         """Some records, the offset to go on from, and the offset to stop at for now."""
         try:
-            async with asyncio.timeout(REQUEST_SECONDS):
+            async with asyncio.timeout(self._logs.deadline_seconds):
                 return await self._logs.read(tp, position, STEP)
         except Exception as error:
             if not is_unreadable(error):

@@ -9,7 +9,7 @@ from aiokafka import TopicPartition
 from msgspec import Struct
 
 from consumers.conflicts import take_readers_side
-from consumers.kafka import REQUEST_SECONDS, LogReader
+from consumers.kafka import LogReader
 from consumers.ledger import Ledger, Posting
 from consumers.verifying import Difference, Progress
 from rating.corrections.first_day_reached import EVERY_DAY
@@ -109,7 +109,7 @@ async def _charges(db: Db, ledger: Ledger, horizon: datetime, only: str | None) 
 async def _horizon(logs: LogReader) -> datetime:
     """From when on the topic should have everything: it may have begun after the database, or lost its beginning."""
     firsts = await logs.beginnings([CHARGES])
-    async with asyncio.timeout(REQUEST_SECONDS):
+    async with asyncio.timeout(logs.deadline_seconds):
         oldest: Mapping[TopicPartition, object] = await logs.consumer.offsets_for_times(dict.fromkeys(firsts, 0))
     now = datetime.now(UTC).timestamp() * 1000
     times = {tp: getattr(oldest.get(tp), "timestamp", now) for tp in firsts}
