@@ -11,6 +11,7 @@ from rating.advice.figure_workings import figure_workings
 from rating.events import Event
 from rating.tariffs.price_book import PriceBook
 from rating.usage.site_history import gather
+from tests.support.accounts import assert_as_expected, balances
 from tests.support.builders import rate, reference
 
 CASES = sorted(path.parent for path in Path(__file__).parent.glob("*/expected.json"))
@@ -33,6 +34,8 @@ def test_a_case_gives_its_charges_and_no_others(case):
     assert holds == sorted(wanted.get("holds", holds))
     assert charges.keys() == expected.keys()
     assert {name: {field: charges[name][field] for field in want} for name, want in expected.items()} == expected
+    for on, rows in wanted.get("balances", {}).items():
+        assert_as_expected(balances(events, on), rows)
     if figure := wanted.get("figure"):
         book = PriceBook(reference(), gather(events).prices)
         assert figure_workings(book, figure["name"], figure["month"], figure["area"]).value == Decimal(figure["value"])

@@ -26,6 +26,7 @@ from schemas.codec import Codec, decode_output, encode
 from schemas.topics import CHARGES, HOLDS
 from store import database, holds, migrate
 from tests.support import builders as b
+from tests.support.accounts import balances, stored_balances
 from tests.support.far_reaching import FAR_REACHING
 from tests.support.scenarios import ELSEWHERE, Scenario
 from tests.support.servers import isolated
@@ -57,6 +58,7 @@ class Store:
                     await self._relay(published)
                     assert_as_offline(sent, published[CHARGES], published[HOLDS], await stored_holds(self.db))
         await assert_verified(self.db)
+        await assert_same_arrears(self.db, sent)
         await assert_reconciled(self.db, sent, japan_date(now or datetime.now(UTC)))
 
     async def _empty(self):
@@ -78,6 +80,15 @@ class Store:
 
 async def stored_holds(db):
     return [hold for found in (await holds.of_sites(db, [b.TOKYO, ELSEWHERE])).values() for hold in found]
+
+
+async def assert_same_arrears(db, events):
+    days = sorted(event.paid_on for event in events if event.type == "payment")
+    for on in [*days[:1], "2030-01-01"]:
+        offline = balances(events, on)
+        assert await stored_balances(db, on) == offline
+        overdue = {contract_id: one for contract_id, one in offline.items() if one.overdue_yen}
+        assert await stored_balances(db, on, overdue_days=1) == overdue
 
 
 async def assert_verified(db):

@@ -15,12 +15,13 @@ from rating.advice.figure_workings import figure_workings
 from rating.events import CheckLimits, Event, SpotPrices, TaxRate
 from schemas.topics import CHARGES, HOLDS
 from store import database, sites
+from tests.support.accounts import assert_as_expected, stored_balances
 from tests.support.builders import reference
 from tests.support.servers import isolated
 from tests.support.service import rated_offline, running, standing_of
 
 FOLDERS = sorted(path.parent for path in (Path(__file__).parents[1] / "cases").glob("*/expected.json"))
-NAMES = ("contract_id", "continues", "plan", "payment_id", "request_id")
+NAMES = ("contract_id", "continues", "plan", "payment_id", "invoice_id", "request_id")
 
 
 class Case(NamedTuple):
@@ -29,6 +30,7 @@ class Case(NamedTuple):
     expected: list
     holds: list | None
     figure: dict | None
+    balances: dict
 
 
 def load(number, folder):
@@ -57,6 +59,7 @@ def load(number, folder):
         expected.get("charges", []),
         expected.get("holds"),
         expected.get("figure"),
+        expected.get("balances", {}),
     )
 
 
@@ -88,14 +91,27 @@ def books():
     return {}
 
 
+async def balances_on(settings, days):
+    async with database.connect(settings.database_url) as db:
+        return {on: await stored_balances(db, on) for on in days}
+
+
 @pytest.fixture(scope="module")
-def streamed(servers, books):
+def balances():
+    """By a case's name and a day, the balances that `streamed` left in the database."""
+    return {}
+
+
+@pytest.fixture(scope="module")
+def streamed(servers, books, balances):
     """By name: each case, and the charges and holds that a reader of the topics is left with."""
     results = {}
     for group in groups([load(*numbered) for numbered in enumerate(FOLDERS)]):
         with isolated(servers) as settings, running(settings) as service:
             outputs = asyncio.run(through_kafka(service, [event for case in group for event in case.events]))
             books |= dict.fromkeys((case.name for case in group), asyncio.run(stored_book(settings)))
+            found = asyncio.run(balances_on(settings, {on for case in group for on in case.balances}))
+            balances |= dict.fromkeys((case.name for case in group), found)
         for case in group:
             results[case.name] = (
                 case,
@@ -135,3 +151,9 @@ def test_a_case_streamed_in_any_order_gives_its_figure(streamed, books, name):
     assert figure_workings(books[name], figure["name"], figure["month"], figure["area"]).value == Decimal(
         figure["value"]
     )
+
+
+@pytest.mark.parametrize("name", [one.name for one in FOLDERS if b'"balances"' in (one / "expected.json").read_bytes()])
+def test_a_case_streamed_in_any_order_gives_its_balances(streamed, balances, name):
+    for on, rows in streamed[name][0].balances.items():
+        assert_as_expected(balances[name][on], rows)

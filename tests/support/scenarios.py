@@ -124,6 +124,7 @@ class Scenario:
         if self.high:
             usual |= {"power_factor": self.pick("90", "90", None), "continues": self.pick(None, "C1")}
             usual |= self.pick({}, {}, {"agreed_start": self.day(start - 15), "delayed_by": "customer"})
+            usual |= {"signed_on": self.pick(None, self.day(start - 30))}
             usual |= {"continues": None} if contract_id == "C1" else {}
         elif usual["plan"] == "demand":
             usual |= {"demand_history": self.pick(None, {self.months[0]: "3"})}
@@ -154,6 +155,7 @@ class Scenario:
         kinds += [self._latest, self._latest, self._read]
         kinds += [self._amendment, self._ending, self._tenant, self._switch, self._stop, self._money, self._price]
         kinds += [self._limits, self._acceptance, self._acceptance, self._error_code]
+        kinds += [self._invoice, self._invoice, self._payments, self._move_out]
         kinds += [self._market] * 8 if self.exchange else []
         stamp = self.pick(*_STAMPS)
         return [structs.replace(event, issued_at=stamp) for event in self.pick(*kinds)()]
@@ -255,6 +257,25 @@ class Scenario:
 
     def _stop(self):
         yield self.pick(b.stopped, b.stopped, b.resumed)(self.day())
+
+    def _invoice(self):
+        charges = [{"kind": "bill", "bill_month": month} for month in self.months[:4]]
+        charges += [{"kind": "pass_through", "reference": "X1"}, {"kind": "early_termination"}]
+        items = [self.pick(*charges) | {"yen": self.pick(9_000, 700, -3_000)} for _ in range(self.pick(1, 2, 3))]
+        more = {"contract_id": self.pick("C1", "C1", "C1", "C2"), "due": self.pick(None, self.day())}
+        yield b.invoice(self.pick(*"IJK"), self.day(), *items, **more)
+
+    def _payments(self):
+        """Mostly new and in order, as those that are rated from the open items alone."""
+        for _ in range(self.pick(1, 3)):
+            named = self.pick({}, {}, {"invoice_id": "J"}, {"bill_month": self.pick(*self.months)})
+            day = self.day(self.days + 40 + 3 * len(self.events) + self.pick(0, 0, -50))
+            yield b.payment(day, self.pick(4_000, 700, 2_000_000), payment_id=f"P{self.random.randrange(99)}", **named)
+
+    def _move_out(self):
+        day = self.day()
+        yield b.termination(day)
+        yield b.meter_read(add_months(day[:7], self.pick(0, 1)), day, kwh="250.5", max_demand_kw="80")
 
     def _money(self):
         owner = {"contract_id": self.pick("C1", "C1", "C2")}
