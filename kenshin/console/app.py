@@ -19,7 +19,7 @@ from kenshin.console.actions import starting
 from kenshin.console.actions.runner import Runner
 from kenshin.console.api import api
 from kenshin.console.database import Database
-from kenshin.console.desk import plans, trail, work_list
+from kenshin.console.desk import arrears, held_bill, plans, trail, work_list
 from kenshin.console.guard import PROBES
 from kenshin.console.openapi import json_response
 from kenshin.console.parameters import Source
@@ -55,10 +55,11 @@ def build(database: Database, access: Access | None = None) -> FastAPI:
     app.state.database, app.state.runner = database, Runner(database)
     app.state.unstored = work_list.Unstored(database)
     app.state.access = access or Access(database.settings)
+    desk = work_list, held_bill, arrears, plans, trail
     for router in (
         probes,
         api.router,
-        *(one.router for one in (pages, sign_in, starting, action_pages, work_list, plans, trail)),
+        *(one.router for one in (pages, sign_in, starting, action_pages, *desk)),
     ):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=str(resources.files("kenshin.console") / "static")))

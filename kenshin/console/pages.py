@@ -20,6 +20,7 @@ from kenshin.console.rendering import render
 from kenshin.console.status import status
 from kenshin.console.supply_point import summarise
 from rating.contracts.periods import ONE_DAY
+from rating.events import Acceptance, SiteFact
 from rating.results import Revision
 from rating.timeline import japan_date
 from store import browsing, jobs, overview
@@ -136,12 +137,32 @@ async def charges_page(
 async def statement_page(request: Request, source: Source, charge_id: str, revision: int | None = None) -> Response:
     async with source.snapshot() as db:
         history = await listings.history(db, charge_id)
+        standing = history[-1].charge
+        holds = await listings.holds(
+            db, Scope(standing.supply_point, standing.contract_id), standing.bill_month, None, Paging()
+        )
+        events = await browsing.events(db, standing.supply_point, None, None)
         known_terms = (await source.prices.book(db)).reference.terms
     if not (matching := [one for one in history if revision in (None, one.charge.revision)]):
         raise not_found(f"revision {revision} of this charge")
     shown = matching[-1]
     terms = known_terms.get(shown.charge.terms)
-    return render(request, "statement", shown=shown, history=history, terms=terms, comparison=compare(history, shown))
+    return render(
+        request,
+        "statement",
+        shown=shown,
+        history=history,
+        terms=terms,
+        comparison=compare(history, shown),
+        is_held=any((one.kind, one.reference) == (standing.kind, standing.reference) for one in holds.items),
+        acceptance=next((one.event for one in events if _accepts(one.event, shown.charge)), None),
+    )
+
+
+def _accepts(event: SiteFact, charge: Revision) -> bool:
+    if not isinstance(event, Acceptance) or event.withdrawn or charge.kind != "bill":
+        return False
+    return (event.contract_id, event.bill_month, event.kwh) == (charge.contract_id, charge.bill_month, charge.kwh)
 
 
 @router.get("/holds")

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from datetime import date, datetime
+from operator import itemgetter
 from typing import Annotated, get_args
 
 from fastapi import APIRouter, Query, Request, Response
@@ -9,10 +10,11 @@ from fastapi import APIRouter, Query, Request, Response
 from kenshin.console import charts
 from kenshin.console.curve import chosen_days
 from kenshin.console.desk.price_rows import price_rows
-from kenshin.console.paging import Text
+from kenshin.console.paging import Number, Text
 from kenshin.console.parameters import Day, Paged, RatedMonth, Source
 from kenshin.console.problems import bad_request, not_found
 from kenshin.console.rendering import render
+from kenshin.tasks.price_outlook import price_outlook
 from rating.advice.figure_workings import figure_workings
 from rating.contracts.periods import ONE_DAY, days_between
 from rating.events import Figure, Formula, MarketArea, PriceList, SpotPrices
@@ -39,6 +41,15 @@ async def plans_page(
     listing = paging.page(plans[first : first + paging.rows], str, book.price_lists)
     figures = sorted(name for name in _figure_names(book) if name.startswith(prefix))
     return render(request, "desk/plans", plans=listing, figures=figures, shown=_FIGURES_SHOWN, today=today)
+
+
+@router.get("/plans/missing")
+async def missing_prices_page(request: Request, source: Source, paging: Paged) -> Response:
+    async with source.snapshot() as db:
+        outlook = await price_outlook(db, source.reference, japan_date(await overview.clock(db)))
+    numbered = list(enumerate(outlook.missing, 1))[paging.key(Number) or 0 :]
+    missing = paging.page(numbered, itemgetter(0), itemgetter(1))
+    return render(request, "desk/missing_prices", outlook=outlook, missing=missing)
 
 
 @router.get("/plans/price-lists")
