@@ -4,7 +4,7 @@ The English is written where it is raised. The Japanese is in `kenshin/japanese/
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from enum import Enum
+from enum import StrEnum
 from string import Formatter
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     _Text = str
 else:
 
-    class _Text(str, Enum):
+    class _Text(StrEnum):
         """msgspec refuses to encode a subclass of str unless it is an enum, which it writes as its plain value."""
 
-        __str__, __repr__, __format__ = str.__str__, str.__repr__, str.__format__
+        __repr__ = str.__repr__
 
 
 class Message(_Text):
