@@ -83,8 +83,12 @@ async def record(db: Db, routes: Routes) -> list[Mark]:
     await facts.keep_superseded(db, replaced + losers)
     await _follow_contracts(db, changes, routes.homes)
     news = [(old, new) for old, new in changes if not (old and _means_the_same(old.fact, new.fact))]
-    await prices.sweep(db, [(old and old.fact, new.fact) for old, new in news if isinstance(new.fact, PriceFact)])
+    await prices.sweep(db, [(_price_in(old), price) for old, new in news if (price := _price_in(new))])
     return [mark for old, new in news for mark in _marks(old, new)]
+
+
+def _price_in(filed: Filed | None) -> PriceFact | None:
+    return filed.fact if filed and isinstance(filed.fact, PriceFact) else None
 
 
 def _is_sent_again(old: Fact, new: Fact) -> bool:

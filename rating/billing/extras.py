@@ -1,12 +1,13 @@
 """A price list's further lines: by the kWh, the half hour, the kW or the contract."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from fractions import Fraction
 from functools import lru_cache
 from math import lcm
 from operator import mul
+from typing import cast
 
 from rating.billing.draft import Draft
 from rating.billing.lines import Detail, Factor, Item, item, own_wording, ratio
@@ -76,7 +77,8 @@ def _by_half_hour(used: HalfHours, prices_on: Callable[[date], DayPrices]) -> tu
             wh += use
             costs[denominator] += use * sum(prices) / SLOTS_PER_DAY
         else:
-            wh += sum(use)  # type: ignore[arg-type]
-            costs[denominator] += sum(map(mul, use, prices))  # type: ignore[arg-type]
+            slots = cast("Sequence[int]", use)
+            wh += sum(slots)
+            costs[denominator] += sum(map(mul, slots, prices))
     common = lcm(*costs)
     return wh, Fraction(sum([cost * (common // denominator) for denominator, cost in costs.items()]), common)

@@ -36,11 +36,21 @@ class Bills(NamedTuple):
     end_day: date = NO_DAY
 
     def within(self, other: "Bills") -> "Bills":
-        return Bills(*(pick(a, b) for pick, a, b in zip((max, min, max, min), self, other, strict=True)))
+        return Bills(
+            max(self.first_month, other.first_month),
+            min(self.end_month, other.end_month),
+            max(self.first_day, other.first_day),
+            min(self.end_day, other.end_day),
+        )
 
     def together_with(self, other: "Bills") -> "Bills":
         """And those between them."""
-        return Bills(*(pick(a, b) for pick, a, b in zip((min, max, min, max), self, other, strict=True)))
+        return Bills(
+            min(self.first_month, other.first_month),
+            max(self.end_month, other.end_month),
+            min(self.first_day, other.first_day),
+            max(self.end_day, other.end_day),
+        )
 
 
 class Reached(NamedTuple):

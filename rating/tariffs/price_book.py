@@ -52,7 +52,7 @@ class PriceBook:
 
     def __init__(self, reference: Reference, facts: Iterable[PriceFact] = ()) -> None:
         self.reference = reference
-        self._facts: dict[type[PriceFact], dict[str, PriceFact]] = {}
+        self._facts: dict[type, dict[str, PriceFact]] = {}
         self._price_lists: dict[str, list[PriceList]] = {}
         self._take([*reference.facts, *facts])
 
