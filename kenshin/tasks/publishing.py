@@ -27,6 +27,7 @@ from store import binding, migrate
 from store.binding import Binding
 from store.database import Db
 from store.dead_letters import StoredLetter
+from store.positions import Partition
 
 CHUNK_BYTES = 1 << 20
 
@@ -55,7 +56,7 @@ class Publisher:
         ):
             await self._recorder.flush()
             try:
-                self._note(await self._sender.deliver(chunk))
+                self._note(await self._sender.deliver_in_batches(chunk))
             except (KafkaError, OSError) as error:
                 raise kafka.KafkaUnavailable(
                     f"Kafka failed after {count:,} events: {explain(error)}. "
@@ -69,7 +70,7 @@ class Publisher:
         try:
             async with asyncio.timeout(REQUEST_SECONDS):
                 queued = [(stored, sent) for stored in letters if (sent := await self._queue_again(stored))]
-                self._note(await asyncio.gather(*(sent for _, sent in queued)))
+                self._note(map(self._place_of, await asyncio.gather(*(sent for _, sent in queued))))
         except (KafkaError, OSError) as error:
             raise kafka.KafkaUnavailable(
                 f"Kafka failed at dead letter {letters[0].id}, which stays as it was: {explain(error)}."
@@ -88,11 +89,15 @@ class Publisher:
             return None
         return sent
 
-    def _note(self, placed: Iterable[RecordMetadata]) -> None:
-        for record in placed:
-            spans = self._sent[record.topic.removeprefix(self._settings.topic_prefix), record.partition]
-            first = spans.pop().start if spans and spans[-1].stop == record.offset else record.offset
-            spans.append(range(first, record.offset + 1))
+    def _place_of(self, record: RecordMetadata) -> tuple[Partition, range]:
+        topic = record.topic.removeprefix(self._settings.topic_prefix)
+        return (topic, record.partition), range(record.offset, record.offset + 1)
+
+    def _note(self, placed: Iterable[tuple[Partition, range]]) -> None:
+        for partition, offsets in placed:
+            spans = self._sent[partition]
+            first = spans.pop().start if spans and spans[-1].stop == offsets.start else offsets.start
+            spans.append(range(first, offsets.stop))
 
     async def wait(self) -> list[DeadLetter]:
         """Until all that follows from what was sent is published. Returns the dead letters among it."""
@@ -103,14 +108,15 @@ class Publisher:
 
 
 def _chunks(records: Iterable[Encoded]) -> Iterator[list[Encoded]]:
+    """A chunk does not end between a meter read and its half hours, which are then usually rated together."""
     chunk: list[Encoded] = []
     size = 0
     for record in records:
-        chunk.append(record)
-        size += len(record[2]) + 100
-        if size >= CHUNK_BYTES:
+        if size >= CHUNK_BYTES and (record[1] != chunk[-1][1] or size >= 2 * CHUNK_BYTES):
             yield chunk
             chunk, size = [], 0
+        chunk.append(record)
+        size += len(record[2]) + 100
     if chunk:
         yield chunk
 

@@ -76,7 +76,7 @@ def is_daily(head: Sequence[Row]) -> bool:
     """Of a sheet in which no half hours were found: whether it has numbers for one day after another."""
     valued = [row for row in head if any(map(is_value, row.cells))]
     down = (column for column in range(8) if count_days(valued, column) > 1 and rows_a_day(valued, column) < 4)
-    across = ([Row(0, [cell], [cell]) for cell in row.cells] for row in head if len(head) < 20)
+    across = ([Row(0, [cell], [cell]) for cell in row.cells] for row in head if 1 < len(head) < 20)
     return any(runs_day_by_day(valued, column) for column in down) or any(runs_day_by_day(row, 0) for row in across)
 
 
