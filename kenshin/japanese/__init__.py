@@ -35,13 +35,20 @@ def in_japanese(text: str, *, at_a_shell: bool = False) -> str | None:
 
 def _worded(message: Message, at_a_shell: bool) -> str:
     values = message.values()
-    shown = {name: _worded(one, at_a_shell) if isinstance(one, Message) else one for name, one in values.items()}
+
+    def shown(name: str, form: str | None = None) -> str:
+        value = values[name]
+        if form == "command" and at_a_shell:
+            return f"（コマンドでは `{value}`）"
+        if isinstance(value, Message) and form != "unsaid":
+            return _worded(value, at_a_shell)
+        return FORMS[form or ""](value)
+
     if message.code == JOINED:
-        by = shown.pop("by")
-        return _SEPARATORS.get(by, by).join(shown[str(at)] for at in range(len(shown)))
-    forms = FORMS | {"command": "（コマンドでは `{}`）".format} if at_a_shell else FORMS
+        by = values.pop("by")
+        return _SEPARATORS.get(by, by).join(shown(str(at)) for at in range(len(values)))
     parts = Formatter().parse(catalogue()[message.code])
-    return "".join(words + (forms[form or ""](shown[name]) if name else "") for words, name, form, _ in parts)
+    return "".join(words + (shown(name, form) if name else "") for words, name, form, _ in parts)
 
 
 def _month(month: str) -> str:
@@ -63,6 +70,7 @@ FORMS: dict[str, Callable[[str], str]] = {
     "day": lambda day: re.sub(r"(\d{4})-(\d\d)-(\d\d)", r"\1/\2/\3", day),
     "month": _month,
     "name": _name,
+    "names": lambda codes: " ".join(_month(_name(code)) for code in codes.split()),
     "field": _field,
     "command": lambda _: "",  # a page has buttons instead
     "unsaid": lambda _: "",  # what only English grammar needs, and a library's own English

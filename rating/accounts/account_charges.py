@@ -6,6 +6,7 @@ from rating.billing.totals import fee, tax_inside, tax_on
 from rating.contracts.contract_life import Life
 from rating.events import AccountCharge
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.results import Charge
 from rating.tariffs.price_book import PriceBook
 from rating.tariffs.terms import Terms
@@ -14,7 +15,7 @@ from rating.tariffs.terms import Terms
 def account_charge(book: PriceBook, life: Life, event: AccountCharge) -> Charge:
     """Raises `Held` for one that the contract cannot owe."""
     if life.rejected:
-        raise _refused("The switch to this contract was rejected, so it owes nothing.")
+        raise _refused(say("switch_rejected", "The switch to this contract was rejected, so it owes nothing."))
     day = max(event.date, life.start)
     terms = book.terms(life.on(day).plan, day)
     if event.kind == "paper_receipt" and (yen := terms.account_charges.paper_receipt_yen):
@@ -42,8 +43,10 @@ def _untaxed(terms: Terms, event: AccountCharge) -> Item:
         return lump_sum(terms, event.kind, yen)
     if event.kind == "start_delay_compensation" and rules.start_delay_compensation:
         return lump_sum(terms, event.kind, -yen)
-    raise _refused(f"The terms {terms.name} have no {event.kind} charge.")
+    raise _refused(
+        say("charge_not_in_terms", "The terms {terms} have no {kind} charge.", terms=terms.name, kind=event.kind)
+    )
 
 
 def _refused(message: str) -> Held:
-    return Held("not_in_terms", message, "Withdraw the account_charge.")
+    return Held("not_in_terms", message, say("withdraw_account_charge", "Withdraw the account_charge."))

@@ -17,6 +17,7 @@ from rating.contracts.contract_life import Life
 from rating.contracts.periods import months_on
 from rating.events import Invoice, Payment
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.results import Charge, Hold, Period
 from rating.tariffs.price_book import PriceBook
 from rating.timeline import Month
@@ -132,29 +133,68 @@ def _waiting_for(debt: Debt) -> Held:
     charge = " ".join(filter(None, (debt.kind, debt.bill_month, debt.reference)))
     return Held(
         "waiting_for_bill",
-        f"This interest rests on the charge {charge} of invoice {debt.invoice_id}, which is held or not known.",
-        "Release that charge or send its events. If the item is wrong, correct the invoice.",
+        say(
+            "interest_rests_on_charge",
+            "This interest rests on the charge {charge} of invoice {invoice_id}, which is held or not known.",
+            charge=charge,
+            invoice_id=debt.invoice_id,
+        ),
+        say(
+            "release_invoiced_charge",
+            "Release that charge or send its events. If the item is wrong, correct the invoice.",
+        ),
     )
 
 
 def _unused_credit(credit: Credit, left: int) -> Held:
-    message = f"{left:,} yen of the credit on invoice {credit.invoice_id} is not allocated: every debt is paid."
-    return Held("unallocated", message, "It goes to the next invoice.")
+    message = say(
+        "credit_unallocated",
+        "{left:,} yen of the credit on invoice {invoice_id} is not allocated: every debt is paid.",
+        left=left,
+        invoice_id=credit.invoice_id,
+    )
+    return Held("unallocated", message, say("goes_to_next_invoice", "It goes to the next invoice."))
 
 
 def _unallocated(payment: Payment, left: int, due: Owed, first_invoiced: Month | None) -> Held:
     if month := payment.bill_month:
-        remedy = "Send the payment again with the right `yen` or `bill_month`, or without `bill_month`."
+        remedy = say(
+            "correct_payment", "Send the payment again with the right `yen` or `bill_month`, or without `bill_month`."
+        )
         if any(debt.kind == "bill" and debt.bill_month == month for debt in due.debts):
-            why = f"the bill for {month} is paid in full"
+            why = say("bill_paid", "the bill for {month} is paid in full", month=month)
         else:
             state = "invoiced" if first_invoiced and month >= first_invoiced else "rated"
-            why = f"the bill for {month} is not {state}"
-            remedy = f"It is applied once that bill is {state}. If the month is wrong: {remedy}"
+            why = say("bill_not_yet", "the bill for {month} is not {state}", month=month, state=state)
+            remedy = say(
+                "applied_once_billed",
+                "It is applied once that bill is {state}. If the month is wrong: {remedy}",
+                state=state,
+                remedy=remedy,
+            )
     elif due.held_month:
-        why, remedy = f"the bill for {due.held_month} is held", f"Release the bill for {due.held_month}."
+        why, remedy = (
+            say("bill_held", "the bill for {month} is held", month=due.held_month),
+            say("release_bill", "Release the bill for {month}.", month=due.held_month),
+        )
     elif first_invoiced:
-        why, remedy = "every debt is paid", "It goes to the next invoice. Or send the payment again with less `yen`."
+        why, remedy = (
+            say("debts_paid", "every debt is paid"),
+            say("next_invoice_or_less", "It goes to the next invoice. Or send the payment again with less `yen`."),
+        )
     else:
-        why, remedy = "every rated bill is paid", "It goes to the next bill. Or send the payment again with less `yen`."
-    return Held("unallocated", f"{left:,} yen of payment {payment.payment_id} is not allocated: {why}.", remedy)
+        why, remedy = (
+            say("bills_paid", "every rated bill is paid"),
+            say("next_bill_or_less", "It goes to the next bill. Or send the payment again with less `yen`."),
+        )
+    return Held(
+        "unallocated",
+        say(
+            "payment_unallocated",
+            "{left:,} yen of payment {payment_id} is not allocated: {why}.",
+            left=left,
+            payment_id=payment.payment_id,
+            why=why,
+        ),
+        remedy,
+    )

@@ -13,6 +13,7 @@ from rating.billing.totals import tax_inside, tax_on
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import days_between
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.results import Charge
 from rating.tariffs.price_book import PriceBook
 
@@ -23,8 +24,16 @@ def start_delay(book: PriceBook, life: Life) -> Charge | None:
         return None
     terms = life.terms
     if not terms.high_voltage or not terms.high_voltage.start_delay_percent:
-        message = f"The terms {terms.name} have no charge for a delayed start."
-        raise Held("not_in_terms", message, f"Send contract {life.contract_id} again without `agreed_start`.")
+        message = say("no_delay_charge", "The terms {terms} have no charge for a delayed start.", terms=terms.name)
+        raise Held(
+            "not_in_terms",
+            message,
+            say(
+                "drop_agreed_start",
+                "Send contract {contract_id} again without `agreed_start`.",
+                contract_id=life.contract_id,
+            ),
+        )
     items = list(_periods(book, life, first, end, terms.high_voltage.start_delay_percent))
     yen, rounding = cut_to_yen(terms, items)
     tariff = tariff_of(book, life, first)

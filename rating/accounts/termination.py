@@ -12,6 +12,7 @@ from rating.contracts.contract_life import Life
 from rating.contracts.periods import ONE_DAY, Span, months_after
 from rating.exact import text
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.results import Charge
 from rating.tariffs.price_book import PriceBook
 from rating.usage.demand import rules_of
@@ -69,8 +70,18 @@ def _require_whole_chain(life: Life) -> None:
     if first.continues and all(one.contract_id != first.continues for one in chain):
         raise Held(
             "contract_conflict",
-            f"Contract {first.contract_id} continues {first.continues}, which is not known at this supply point.",
-            f"Send contract {first.continues}, or contract {first.contract_id} again without `continues`.",
+            say(
+                "continues_unknown",
+                "Contract {contract_id} continues {continues}, which is not known at this supply point.",
+                contract_id=first.contract_id,
+                continues=first.continues,
+            ),
+            say(
+                "send_continued_or_drop",
+                "Send contract {continues}, or contract {contract_id} again without `continues`.",
+                continues=first.continues,
+                contract_id=first.contract_id,
+            ),
         )
 
 
@@ -139,5 +150,9 @@ def _wh_before(metering: Metering, span: Span, until: date) -> Fraction:
 
 
 def waiting_for(span: Span) -> Held:
-    message = f"This charge rests on the bill for {span.bill_month}, which is held."
-    return Held("waiting_for_bill", message, f"Release the bill for {span.bill_month}.")
+    message = say(
+        "charge_rests_on_bill", "This charge rests on the bill for {month}, which is held.", month=span.bill_month
+    )
+    return Held(
+        "waiting_for_bill", message, say("release_bill", "Release the bill for {month}.", month=span.bill_month)
+    )

@@ -10,6 +10,7 @@ from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span
 from rating.events import Acceptance
 from rating.hold_reasons import Held
+from rating.messages import in_a_row, say
 from rating.results import Charge
 from rating.timeline import Month
 from rating.usage.metered_site import Ledger
@@ -34,15 +35,15 @@ def offer(ledger: Ledger, pattern: Acceptance) -> Offer:
         contract_id=pattern.contract_id, supply_point=ledger.site.supply_point, bill_month=pattern.bill_month
     )
     if (metering := ledger.meterings.get(pattern.contract_id)) is None:
-        return structs.replace(subject, left="The contract is withdrawn.")
+        return structs.replace(subject, left=say("contract_withdrawn", "The contract is withdrawn."))
     if pattern.bill_month is None:
         return _for_unpaid_use(ledger, subject, pattern)
     if (span := metering.life.span(pattern.bill_month)) is None:
-        return structs.replace(subject, left="The contract has no days in that bill month.")
+        return structs.replace(subject, left=say("no_days_in_month", "The contract has no days in that bill month."))
     try:
         return _for_bill(ledger, metering.life, span, subject, pattern)
     except Held as held:
-        return structs.replace(subject, reason=held.reason, left=f"{held.message} {held.remedy}")
+        return structs.replace(subject, reason=held.reason, left=in_a_row([held.message, held.remedy]))
 
 
 def _for_unpaid_use(ledger: Ledger, subject: Offer, pattern: Acceptance) -> Offer:
@@ -67,7 +68,11 @@ def _for_bill(ledger: Ledger, life: Life, span: Span, subject: Offer, pattern: A
     if not (doubt := verdict.standing):
         return subject
     if not doubt.can_be_accepted:
-        raise Held(doubt.reason, doubt.finding, "A price is released by correcting it, or by raising its limit.")
+        raise Held(
+            doubt.reason,
+            doubt.finding,
+            say("price_not_acceptable", "A price is released by correcting it, or by raising its limit."),
+        )
     return _releasing(subject, verdict.doubts, accepted, verdict.bill.charge)
 
 

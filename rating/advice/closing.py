@@ -12,6 +12,7 @@ from rating.contracts.periods import ONE_DAY, Span, days_between
 from rating.errors import KenshinError
 from rating.events import UsageAgreed
 from rating.hold_reasons import Held
+from rating.messages import in_a_row, said_by, say
 from rating.results import Charge
 from rating.timeline import Month, japan_date, slot_date
 from rating.usage.metered_site import Ledger
@@ -71,12 +72,16 @@ def _closing(ledger: Ledger, metering: Metering, span: Span, request: Request) -
             return subject
         cautions = tuple(_cautions(metering, span))
         if cautions and request.contract_id is None:
-            raise _Left(f"{cautions[0]} To close it all the same, name it with --contract.")
+            raise _Left(
+                say(
+                    "close_by_name", "{caution} To close it all the same, name it with --contract.", caution=cautions[0]
+                )
+            )
         return _preview(ledger, span, structs.replace(subject, cautions=cautions), _agreements(metering, span, request))
     except Held as held:
-        return structs.replace(subject, state="left", reason=f"{held.message} {held.remedy}")
+        return structs.replace(subject, state="left", reason=in_a_row([held.message, held.remedy]))
     except _Left as left:
-        return structs.replace(subject, state="left", reason=str(left))
+        return structs.replace(subject, state="left", reason=said_by(left))
 
 
 def _has_bill(ledger: Ledger, metering: Metering, span: Span, request: Request) -> bool:
@@ -87,7 +92,9 @@ def _has_bill(ledger: Ledger, metering: Metering, span: Span, request: Request) 
         Scrutiny(ledger).bill(metering.life, span)
     except Held as held:
         if span.end > japan_date(request.pattern.issued_at):
-            raise _Left(f"The period is not over: its last day is {span.last_day}.") from None
+            raise _Left(
+                say("period_not_over", "The period is not over: its last day is {last_day}.", last_day=span.last_day)
+            ) from None
         replaces_values = request.contract_id is not None and request.pattern.method != "fill_gaps"
         if held.reason not in _GAPS and not (replaces_values and held.reason in _FAULTY_METER):
             raise
@@ -98,26 +105,43 @@ def _has_bill(ledger: Ledger, metering: Metering, span: Span, request: Request) 
 def _cautions(metering: Metering, span: Span) -> Iterator[str]:
     read = metering.own_read(span)
     if read and (read.kwh, read.register_end, read.max_demand_kw) != (None, None, None):
-        yield f"An agreement sets aside the total and maximum demand of the meter read of {read.date}."
+        yield say(
+            "read_set_aside",
+            "An agreement sets aside the total and maximum demand of the meter read of {date}.",
+            date=read.date,
+        )
     elif not metering.scan(span).slots:
-        yield "The period has no value at all."
+        yield say("no_value_at_all", "The period has no value at all.")
 
 
 def _agreements(metering: Metering, span: Span, request: Request) -> list[UsageAgreed]:
     start, end = request.start or span.start, request.end or span.end
     if not span.start <= start < end <= span.end:
-        raise _Left(f"The days to agree must lie within the period, from {span.start} until {span.end}.")
+        raise _Left(
+            say(
+                "days_outside_period",
+                "The days to agree must lie within the period, from {start} until {end}.",
+                start=span.start,
+                end=span.end,
+            )
+        )
     others = metering.agreements(span)
     taken = [other for other in others if other.start < end and start < other.end]
     fills = request.pattern.method == "fill_gaps"
     runs = _runs_to_fill(metering, span, start, end) if fills else [] if taken else [(start, end)]
     if not runs and taken:
         raise _Left(
-            f"Usage is already agreed from {taken[0].start} until {taken[0].end} ({taken[0].method}). "
-            "Correct or withdraw that usage_agreed, or choose other days with --from and --until."
+            say(
+                "already_agreed",
+                "Usage is already agreed from {start} until {end} ({method}). Correct or withdraw that "
+                "usage_agreed, or choose other days with --from and --until.",
+                start=taken[0].start,
+                end=taken[0].end,
+                method=taken[0].method,
+            )
         )
     if not runs:
-        raise _Left(f"No half hour from {start} until {end} is missing.")
+        raise _Left(say("nothing_missing", "No half hour from {start} until {end} is missing.", start=start, end=end))
     point = metering.site.supply_point
     return [structs.replace(request.pattern, supply_point=point, start=first, end=stop) for first, stop in runs]
 
@@ -139,7 +163,14 @@ def _preview(ledger: Ledger, span: Span, closing: Closing, agreements: Sequence[
     try:
         charge = Scrutiny(after).bill(metering.life, span).charge
     except Held as held:
-        raise _Left(f"It would still be held. {held.message} {_remedy(held, agreements[0])}") from None
+        raise _Left(
+            say(
+                "still_held",
+                "It would still be held. {message} {remedy}",
+                message=held.message,
+                remedy=_remedy(held, agreements[0]),
+            )
+        ) from None
     sources = sources_of(metering, span, metering.usage(span))
     cautions = (*closing.cautions, *_replaced(ledger.meterings[closing.contract_id], metering, span))
     return structs.replace(
@@ -150,13 +181,13 @@ def _preview(ledger: Ledger, span: Span, closing: Closing, agreements: Sequence[
 def _remedy(held: Held, agreement: UsageAgreed) -> str:
     """A hold's own remedy would speak of an agreement that was never sent."""
     if held.reason == "missing_demand" and agreement.method != "fill_gaps":
-        return "Give --max-demand-kw."
+        return say("give_max_demand", "Give --max-demand-kw.")
     if held.reason in ("missing_values", "agreement_conflict", "waiting_for_bill"):
-        return "Choose other days, or another --method."
+        return say("other_days_or_method", "Choose other days, or another --method.")
     return held.remedy
 
 
 def _replaced(before: Metering, after: Metering, span: Span) -> Iterator[str]:
     days = set(before.metered_days(span)) - set(after.metered_days(span))
     if wh := sum(value or 0 for day in days for value in before.measured(day)):
-        yield f"The agreement replaces {in_kwh(wh):,} kWh of confirmed values."
+        yield say("replaces_confirmed", "The agreement replaces {kwh:,} kWh of confirmed values.", kwh=in_kwh(wh))

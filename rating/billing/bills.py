@@ -14,6 +14,7 @@ from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span
 from rating.contracts.start_and_end import check_terms_fit, not_under
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.results import Charge, charge_id
 from rating.tariffs.price_book import PriceBook
 from rating.tariffs.tariff import Tariff, name_of
@@ -98,8 +99,17 @@ def _check_voltage(life: Life, tariff: Tariff) -> None:
     if tariff.terms.voltage != life.terms.voltage:
         raise Held(
             "contract_conflict",
-            f"The contract began at {life.terms.voltage} voltage, and the {name_of(tariff.prices)} is for the other.",
-            f"End contract {life.contract_id}, and send a new contract for the new voltage.",
+            say(
+                "other_voltage",
+                "The contract began at {voltage} voltage, and the {prices} is for the other.",
+                voltage=life.terms.voltage,
+                prices=name_of(tariff.prices),
+            ),
+            say(
+                "new_contract_for_voltage",
+                "End contract {contract_id}, and send a new contract for the new voltage.",
+                contract_id=life.contract_id,
+            ),
         )
     check_terms_fit(life.contract, tariff.terms, life.is_by_demand)
 
@@ -108,8 +118,15 @@ def check_same_tax_basis(first: Tariff, later: Tariff) -> None:
     if first.prices.tax_included != later.prices.tax_included:
         raise Held(
             "price_list_conflict",
-            f"The {name_of(later.prices)} changes `tax_included` within one charge.",
-            "Send that price_list again on the earlier one's tax basis, and make the change on a reading day.",
+            say(
+                "tax_basis_changes",
+                "The {prices} changes `tax_included` within one charge.",
+                prices=name_of(later.prices),
+            ),
+            say(
+                "keep_tax_basis",
+                "Send that price_list again on the earlier one's tax basis, and make the change on a reading day.",
+            ),
         )
 
 

@@ -14,6 +14,7 @@ from rating.billing.lines import Detail, Factor, Item, item, own_wording, ratio
 from rating.events import Extra
 from rating.exact import Exact
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.tariffs.figures import DayPrices
 from rating.tariffs.tariff import Tariff, name_of
 from rating.timeline import SLOTS_PER_DAY
@@ -28,8 +29,15 @@ def extra_items(draft: Draft) -> Iterator[Item]:
     for extra in draft.tariff.prices.extras:
         for one in _items(draft, extra):
             if abs(one.sen) * len(draft.tariff.prices.extras) >= _LARGEST_SEN:
-                message = f"The extra {extra.code} of the {name_of(draft.tariff.prices)} comes to an absurd amount."
-                raise Held("impossible_price", message, "Correct its price, or the figure that gives it.")
+                message = say(
+                    "extra_absurd",
+                    "The extra {code} of the {prices} comes to an absurd amount.",
+                    code=extra.code,
+                    prices=name_of(draft.tariff.prices),
+                )
+                raise Held(
+                    "impossible_price", message, say("correct_extra", "Correct its price, or the figure that gives it.")
+                )
             yield one
 
 

@@ -3,6 +3,7 @@
 from rating.contracts.contract_life import Life
 from rating.events import Acceptance, AccountCharge, ContractFact, Invoice, Notice, Payment
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.results import Hold
 from rating.timeline import Month
 from rating.usage.metered_site import Ledger
@@ -33,8 +34,8 @@ def no_contract(site: Site) -> list[Hold]:
             contract_id=None,
             supply_point=site.supply_point,
             reason="no_contract",
-            message="Events have come for this supply point, but it has no contract.",
-            remedy="Send the contract. Its bills follow from the events that are kept.",
+            message=say("site_without_contract", "Events have come for this supply point, but it has no contract."),
+            remedy=say("send_contract", "Send the contract. Its bills follow from the events that are kept."),
         )
     ]
 
@@ -47,16 +48,33 @@ def unused_facts(ledger: Ledger) -> list[Hold]:
             kind=result.type,
             reference=result.request_id,
             reason="unmatched",
-            message=f"The switch {result.direction} {result.result} for {result.date} matches no contract here.",
-            remedy="Send the contract, or the switching_result again with its `contract_id`, or withdraw it.",
+            message=say(
+                "switch_unmatched",
+                "The switch {direction} {result} for {date} matches no contract here.",
+                direction=result.direction,
+                result=result.result,
+                date=result.date,
+            ),
+            remedy=say(
+                "match_switch",
+                "Send the contract, or the switching_result again with its `contract_id`, or withdraw it.",
+            ),
         )
         for result in ledger.unmatched
     ]
     for life in ledger.lives if ledger.facts.final_reads else ():
         for contract_id, month in sorted(ledger.facts.final_reads):
             if contract_id == life.contract_id and life.billable and not life.span(month):
-                message = f"The contract has no days in bill month {month}, which its final read names."
-                held = Held("unmatched", message, "Withdraw that meter_read, and send it with the right `bill_month`.")
+                message = say(
+                    "final_read_unmatched",
+                    "The contract has no days in bill month {month}, which its final read names.",
+                    month=month,
+                )
+                held = Held(
+                    "unmatched",
+                    message,
+                    say("refile_final_read", "Withdraw that meter_read, and send it with the right `bill_month`."),
+                )
                 holds.append(hold_of(life, held, "meter_read", reference=month))
     return holds
 
@@ -69,8 +87,13 @@ def waiting_for_contract(fact: ContractFact) -> Hold:
         bill_month=fact.bill_month if isinstance(fact, Payment | Acceptance) else None,
         reference=_reference(fact),
         reason="no_contract",
-        message=f"This {fact.type} names contract {fact.contract_id}, which has not come or is withdrawn.",
-        remedy=f"Send the contract, or withdraw the {fact.type}.",
+        message=say(
+            "fact_without_contract",
+            "This {type} names contract {contract_id}, which has not come or is withdrawn.",
+            type=fact.type,
+            contract_id=fact.contract_id,
+        ),
+        remedy=say("send_contract_or_withdraw", "Send the contract, or withdraw the {type}.", type=fact.type),
     )
 
 

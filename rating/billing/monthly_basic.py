@@ -12,6 +12,7 @@ from rating.contracts.contract_life import Life
 from rating.events import Standby
 from rating.exact import rounded
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.tariffs.tariff import Tariff, name_of
 from rating.usage.demand import rules_of
 
@@ -43,8 +44,15 @@ class MonthlyBasic(NamedTuple):
             if price is None:
                 raise Held(
                     "missing_price",
-                    f"The contract has a standby {standby.kind}, and the {name_of(prices)} has no price for one.",
-                    f"Send that price_list again with `standby_{standby.kind}_yen`.",
+                    say(
+                        "no_standby_price",
+                        "The contract has a standby {kind}, and the {prices} has no price for one.",
+                        kind=standby.kind,
+                        prices=name_of(prices),
+                    ),
+                    say(
+                        "add_standby_price", "Send that price_list again with `standby_{kind}_yen`.", kind=standby.kind
+                    ),
                 )
             yield price, rounded(standby.kw), _STANDBY[standby.kind]
 

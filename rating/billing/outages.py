@@ -12,6 +12,7 @@ from rating.contracts.periods import ONE_DAY, Span, days_between
 from rating.events import Outage
 from rating.exact import rounded
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.timeline import SLOTS_PER_DAY, japan_date, midnight_of, month_of, slot_at
 from rating.usage.billable_values import describe_gaps
 from rating.usage.demand import rules_of
@@ -116,9 +117,16 @@ def _highest_kw(metering: Metering, piece: Piece) -> Fraction:
         if gaps := [slot for slot, wh in slots if wh is None]:
             raise Held(
                 "missing_demand",
-                f"Restriction {piece.outage.outage_id} gives no demand, and its half hours have gaps, "
-                f"the first from {describe_gaps(gaps)}.",
-                "Send those readings, or the outage again with `max_demand_kw` or `baseline_kwh` and `used_kwh`.",
+                say(
+                    "restriction_without_demand",
+                    "Restriction {outage_id} gives no demand, and its half hours have gaps, the first from {gaps}.",
+                    outage_id=piece.outage.outage_id,
+                    gaps=describe_gaps(gaps),
+                ),
+                say(
+                    "complete_restriction",
+                    "Send those readings, or the outage again with `max_demand_kw` or `baseline_kwh` and `used_kwh`.",
+                ),
             )
         peak = max(peak, *(wh or 0 for _, wh in slots))
     return Fraction(2 * peak, 1000)

@@ -1,6 +1,7 @@
 """Prices that nobody charges, such as one that has lost its decimal point."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from rating.billing.bills import tariff_of, tariffs_of
@@ -8,6 +9,7 @@ from rating.checks.doubt import Doubt
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span
 from rating.exact import Exact, plain
+from rating.messages import say
 from rating.tariffs.price_book import MonthlyRates, PriceBook
 from rating.tariffs.tariff import Tariff
 from rating.tariffs.terms import Area, area_of
@@ -15,13 +17,27 @@ from rating.timeline import Month
 from rating.usage.band_shares import lists_on_the_day
 
 _FINDINGS = {
-    "basic": "The basic price of plan {plan} is {yen:,} yen per {name}, over the limit of {limit:,}.",
-    "tier": "Tier {name} of plan {plan} costs {yen:,} yen a kWh, over the limit of {limit:,}.",
-    "band": "The band {name} of plan {plan} costs {yen:,} yen a kWh, over the limit of {limit:,}.",
-    "extra": "The extra {name} of plan {plan} is {yen:,} yen a kWh, beyond the limit of {limit:,}.",
-    "fuel": "The fuel unit price of plan {plan} is {yen:,} yen a kWh, beyond the limit of {limit:,}.",
-    "subsidy": "The subsidy is {yen:,} yen a kWh, over the limit of {limit:,}.",
-    "levy": "The levy is {yen:,} yen a kWh, over the limit of {limit:,}.",
+    "basic": partial(
+        say,
+        "basic_price_over",
+        "The basic price of plan {plan} is {yen:,} yen per {name}, over the limit of {limit:,}.",
+    ),
+    "tier": partial(
+        say, "tier_price_over", "Tier {name} of plan {plan} costs {yen:,} yen a kWh, over the limit of {limit:,}."
+    ),
+    "band": partial(
+        say, "band_price_over", "The band {name} of plan {plan} costs {yen:,} yen a kWh, over the limit of {limit:,}."
+    ),
+    "extra": partial(
+        say, "extra_price_over", "The extra {name} of plan {plan} is {yen:,} yen a kWh, beyond the limit of {limit:,}."
+    ),
+    "fuel": partial(
+        say,
+        "fuel_price_over",
+        "The fuel unit price of plan {plan} is {yen:,} yen a kWh, beyond the limit of {limit:,}.",
+    ),
+    "subsidy": partial(say, "subsidy_over", "The subsidy is {yen:,} yen a kWh, over the limit of {limit:,}."),
+    "levy": partial(say, "levy_over", "The levy is {yen:,} yen a kWh, over the limit of {limit:,}."),
 }
 
 
@@ -76,6 +92,6 @@ def _beyond_limits(book: PriceBook, tariff: Tariff, prices: Iterable[_Price]) ->
         limit = limits.basic_price_yen if kind == "basic" else limits.kwh_price_yen
         if not -limit <= yen <= limit:
             yen, limit = plain(yen), plain(limit)
-            finding = _FINDINGS[kind].format(plan=tariff.prices.plan, name=name, yen=yen, limit=limit)
+            finding = _FINDINGS[kind](plan=tariff.prices.plan, name=name, yen=yen, limit=limit)
             return Doubt(reason="impossible_price", value=yen, limit=limit, unit="yen", finding=finding)
     return None

@@ -12,6 +12,7 @@ from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span, months_on
 from rating.events import Acceptance
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.results import Period
 from rating.tariffs.check_limits import Limits
 from rating.timeline import Month
@@ -63,7 +64,7 @@ class Scrutiny:
             yield impossible_price(self._ledger.book, life, span)
         yield from self._usage_doubts(life, span, limits)
         if limits.bill_yen is not None and bill.charge.total_yen > limits.bill_yen and "large_bill" not in limits.off:
-            finding = f"The total is over the limit of {limits.bill_yen:,} yen."
+            finding = say("total_over", "The total is over the limit of {bill_yen:,} yen.", bill_yen=limits.bill_yen)
             value, limit = Decimal(bill.charge.total_yen), Decimal(limits.bill_yen)
             yield Doubt(reason="large_bill", value=value, limit=limit, unit="yen", finding=finding)
 

@@ -12,6 +12,7 @@ from rating.contracts.contract_life import Life
 from rating.contracts.periods import ONE_DAY, months_on
 from rating.exact import text
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.results import Hold
 from rating.timeline import Month, day_date, day_number, month_start
 from rating.usage import billable_values
@@ -74,9 +75,19 @@ def use_without_contract(ledger: Ledger, vacancy: Vacancy) -> Hold | None:
     kwh = Decimal(text(sum(use.wh for use in uses) / Fraction(1000), 3))
     held = Held(
         "use_without_contract",
-        f"{kwh:,} kWh were used from {first} to {last}, on days that no contract bills.",
-        "Send the contract, termination or switching_result that is missing or wrong, "
-        f"or write the use off with `kenshin accept --contract {quote(life.contract_id)} --by NAME`.",
+        say(
+            "unpaid_use",
+            "{kwh:,} kWh were used from {first} to {last}, on days that no contract bills.",
+            kwh=kwh,
+            first=first,
+            last=last,
+        ),
+        say(
+            "send_contract_or_write_off",
+            "Send the contract, termination or switching_result that is missing or wrong, "
+            "or write the use off with `{command}`.",
+            command=f"kenshin accept --contract {quote(life.contract_id)} --by NAME",
+        ),
     )
     return hold_of(life, held, "usage")
 

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 from rating.checks.doubt import Doubt
 from rating.contracts.periods import Span
 from rating.exact import Exact, text
+from rating.messages import say
 from rating.timeline import Month, slot_start
 from rating.usage.metering import Metering, read_wh
 
@@ -15,10 +17,26 @@ _READ_MARGIN_KWH = 5
 _JUMP_MARGIN_KWH = 100
 
 _OVERLOADS = {
-    "half_hour": "The half hour from {at} comes to {kw:,} kW, over the {limit:,} kW that the contract can draw.",
-    "estimate": "The estimate for {at} comes to {kw:,} kW, over the {limit:,} kW that the contract can draw.",
-    "read_demand": "The meter read's maximum demand is {kw:,} kW, over the {limit:,} kW that the contract can draw.",
-    "read_total": "The meter read's total means {kw:,} kW all month, over the {limit:,} kW that the contract can draw.",
+    "half_hour": partial(
+        say,
+        "half_hour_overload",
+        "The half hour from {at} comes to {kw:,} kW, over the {limit:,} kW that the contract can draw.",
+    ),
+    "estimate": partial(
+        say,
+        "estimate_overload",
+        "The estimate for {at} comes to {kw:,} kW, over the {limit:,} kW that the contract can draw.",
+    ),
+    "read_demand": partial(
+        say,
+        "read_demand_overload",
+        "The meter read's maximum demand is {kw:,} kW, over the {limit:,} kW that the contract can draw.",
+    ),
+    "read_total": partial(
+        say,
+        "read_total_overload",
+        "The meter read's total means {kw:,} kW all month, over the {limit:,} kW that the contract can draw.",
+    ),
 }
 
 
@@ -46,7 +64,7 @@ def impossible_usage(metering: Metering, span: Span) -> Doubt | None:
         return None
     (source, kw, slot), limit = found
     at = "" if slot is None else f"{slot_start(slot):%Y-%m-%d %H:%M}"
-    finding = _OVERLOADS[source].format(at=at, kw=_shown(kw), limit=_shown(limit))
+    finding = _OVERLOADS[source](at=at, kw=_shown(kw), limit=_shown(limit))
     return Doubt(reason="impossible_usage", value=_shown(kw), limit=_shown(limit), unit="kW", finding=finding)
 
 
@@ -63,9 +81,14 @@ def read_mismatch(metering: Metering, span: Span, percent: Decimal) -> Doubt | N
     if apart <= limit:
         return None
     value, allowed = _shown(apart / 1000), _shown(limit / 1000)
-    finding = (
-        f"The meter read says {_shown(total / 1000):,} kWh, and the confirmed half hours add up to "
-        f"{_shown(Fraction(slots, 1000)):,}: {value:,} kWh apart, where {allowed:,} would pass."
+    finding = say(
+        "read_differs",
+        "The meter read says {total:,} kWh, and the confirmed half hours add up to {slots:,}: {value:,} kWh "
+        "apart, where {allowed:,} would pass.",
+        total=_shown(total / 1000),
+        slots=_shown(Fraction(slots, 1000)),
+        value=value,
+        allowed=allowed,
     )
     return Doubt(reason="read_mismatch", value=value, limit=allowed, unit="kWh", finding=finding)
 
@@ -76,11 +99,17 @@ def unusual_usage(kwh: int, span: Span, earlier: Sequence[LikeMonth], times: Dec
     lower, *_, higher = sorted([*earlier, earlier[0]], key=lambda month: month.daily_kwh)
     most, least = higher.daily_kwh * span.days, lower.daily_kwh * span.days
     if kwh > (limit := max(most * Fraction(times), most + _JUMP_MARGIN_KWH)):
-        usual, template = higher, "Use is {now:,} kWh a day, over {times:,} times the {then:,} of {month}."
+        usual, template = (
+            higher,
+            partial(say, "usage_jumped", "Use is {now:,} kWh a day, over {times:,} times the {then:,} of {month}."),
+        )
     elif kwh < (limit := min(least / Fraction(times), least - _JUMP_MARGIN_KWH)):
-        usual, template = lower, "Use is {now:,} kWh a day, under 1/{times:,} of the {then:,} of {month}."
+        usual, template = (
+            lower,
+            partial(say, "usage_fell", "Use is {now:,} kWh a day, under 1/{times:,} of the {then:,} of {month}."),
+        )
     else:
         return None
     now, then = (Decimal(text(daily, 1)) for daily in (Fraction(kwh, span.days), usual.daily_kwh))
-    finding = template.format(now=now, times=_shown(times), then=then, month=usual.bill_month)
+    finding = template(now=now, times=_shown(times), then=then, month=usual.bill_month)
     return Doubt(reason="unusual_usage", value=Decimal(kwh), limit=_shown(limit), unit="kWh", finding=finding)

@@ -10,6 +10,7 @@ from msgspec import Struct
 from rating.events import Contract, PaymentMethod, Standby
 from rating.exact import Exact, rounded, text
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.sizing.breaker import breaker_kva
 from rating.tariffs.tariff import Tariff
 
@@ -62,9 +63,21 @@ def _stated_size(contract: Contract, day: date, per: str | None) -> Exact | None
 def required_size(contract: Contract, day: date, tariff: Tariff) -> Exact:
     if size := size_on(contract, day, tariff):
         return size
-    fault = "no size" if size is None else f"a size that rounds to {text(size)}"
+    fault = (
+        say("no_size", "no size")
+        if size is None
+        else say("size_rounds_to", "a size that rounds to {size}", size=text(size))
+    )
     raise Held(
         "contract_conflict",
-        f"Plan {tariff.prices.plan} is priced by size, and the contract has {fault} on {day}.",
-        f"Send contract {contract.contract_id} again with `size` or `breaker`.",
+        say(
+            "plan_needs_size",
+            "Plan {plan} is priced by size, and the contract has {fault} on {day}.",
+            plan=tariff.prices.plan,
+            fault=fault,
+            day=day,
+        ),
+        say(
+            "add_size", "Send contract {contract_id} again with `size` or `breaker`.", contract_id=contract.contract_id
+        ),
     )

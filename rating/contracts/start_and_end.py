@@ -10,6 +10,7 @@ from rating.contracts.periods import ONE_DAY, Calendar, day_in_month
 from rating.contracts.site_facts import SiteFacts
 from rating.events import Contract, SwitchingResult, Termination
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.tariffs.price_book import PriceBook
 from rating.tariffs.terms import Terms, area_of
 from rating.timeline import Month, add_months, month_of
@@ -79,8 +80,17 @@ def check_terms_fit(contract: Contract, terms: Terms, is_by_demand: bool = False
     if area not in terms.areas:
         raise Held(
             "outside_area",
-            f"The terms {terms.name} do not apply in {area.capitalize() if area else 'this area'}.",
-            f"Send contract {contract.contract_id} again with a plan for its area, or with the right supply_point.",
+            say(
+                "terms_not_in_area",
+                "The terms {terms} do not apply in {area}.",
+                terms=terms.name,
+                area=area.capitalize() if area else "this area",
+            ),
+            say(
+                "plan_for_area",
+                "Send contract {contract_id} again with a plan for its area, or with the right supply_point.",
+                contract_id=contract.contract_id,
+            ),
         )
     if terms.voltage == "low":
         for field in _HIGH_VOLTAGE_ONLY:
@@ -91,8 +101,18 @@ def check_terms_fit(contract: Contract, terms: Terms, is_by_demand: bool = False
 def not_under(terms: Terms, contract: Contract, field: str) -> Held:
     return Held(
         "contract_conflict",
-        f"The contract has `{field}`, which the terms {terms.name} do not provide for.",
-        f"Send contract {contract.contract_id} again without `{field}`, or with another plan.",
+        say(
+            "field_not_in_terms",
+            "The contract has `{field}`, which the terms {terms} do not provide for.",
+            field=field,
+            terms=terms.name,
+        ),
+        say(
+            "drop_field",
+            "Send contract {contract_id} again without `{field}`, or with another plan.",
+            contract_id=contract.contract_id,
+            field=field,
+        ),
     )
 
 
@@ -185,6 +205,11 @@ def _hold_twins(lives: list[Life]) -> None:
         if life.start == other.start and life.billable and other.supplies:
             life.held = Held(
                 "contract_conflict",
-                f"Contract {other.contract_id} starts at the same supply point on the same day, {life.start}.",
-                "Withdraw one of the two contracts, or send it again with the right `start`.",
+                say(
+                    "same_start",
+                    "Contract {contract_id} starts at the same supply point on the same day, {start}.",
+                    contract_id=other.contract_id,
+                    start=life.start,
+                ),
+                say("withdraw_twin", "Withdraw one of the two contracts, or send it again with the right `start`."),
             )

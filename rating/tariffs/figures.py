@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from rating.events import Figure, Formula, MarketArea
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.tariffs.formula_arithmetic import Unworkable, step_values
 from rating.tariffs.formula_syntax import FuelPrice, Input, OtherFigure, SpotMean, SpotNow, Step, parse_steps
 from rating.tariffs.market import SPOT_UNITS, WHOLE_DAY, Market
@@ -124,8 +125,17 @@ class MonthFigure:
                 return self._figures.of(one.name, self.month, self.area)._for(spot)
             case SpotNow():
                 if spot is None:
-                    message = f"Figure {self.name} uses spot(), so it has no one value for {self.month}."
-                    raise Held("missing_price", message, "Use it only in an extra per half_hour, or use spot(a, b).")
+                    message = say(
+                        "figure_by_half_hour",
+                        "Figure {name} uses spot(), so it has no one value for {month}.",
+                        name=self.name,
+                        month=self.month,
+                    )
+                    raise Held(
+                        "missing_price",
+                        message,
+                        say("use_by_half_hour", "Use it only in an extra per half_hour, or use spot(a, b)."),
+                    )
                 return Fraction(spot, SPOT_UNITS)
         try:
             if isinstance(one, SpotMean):
@@ -146,7 +156,15 @@ class MonthFigure:
 
     def _waiting_for(self, held: Held) -> Held:
         return Held(
-            held.reason, f"Figure {self.name} cannot be worked out for {self.month}. {held.message}", held.remedy
+            held.reason,
+            say(
+                "figure_waits",
+                "Figure {name} cannot be worked out for {month}. {message}",
+                name=self.name,
+                month=self.month,
+                message=held.message,
+            ),
+            held.remedy,
         )
 
     def _value(self, spot: int | None) -> Fraction:
@@ -154,8 +172,19 @@ class MonthFigure:
         if source is None:
             raise Held(
                 "missing_price",
-                f"Figure {self.name} has neither a value nor a formula for {self.month} in {self.area}.",
-                f"Send a figure named {self.name} with bill_month {self.month}, or a formula of that name.",
+                say(
+                    "figure_unknown",
+                    "Figure {name} has neither a value nor a formula for {month} in {area}.",
+                    name=self.name,
+                    month=self.month,
+                    area=self.area,
+                ),
+                say(
+                    "send_figure",
+                    "Send a figure named {name} with bill_month {month}, or a formula of that name.",
+                    name=self.name,
+                    month=self.month,
+                ),
             )
         if isinstance(source, Figure):
             return Fraction(source.value)
@@ -165,22 +194,42 @@ class MonthFigure:
         try:
             *_, value = step_values(steps_of(source), partial(self.read, spot=spot))
         except Unworkable as error:
-            raise self._unworkable(f"its step {error.step.name} {error.fault}") from None
+            raise self._unworkable(
+                say("step_fails", "its step {name} {fault}", name=error.step.name, fault=error.fault)
+            ) from None
         return value
 
     @cached_property
     def _rests_on(self) -> list[str]:
         if len(self.sources) > MAX_FIGURES:
-            raise self._unworkable(f"it takes more than {MAX_FIGURES} figures")
+            raise self._unworkable(say("too_many_figures", "it takes more than {most} figures", most=MAX_FIGURES))
         order = TopologicalSorter({name: _names_in(source) for name, source in self.sources.items()})
         try:
             return [name for name in order.static_order() if name != self.name]
         except CycleError as error:
-            raise self._unworkable(f"figures rest on each other ({' → '.join(reversed(error.args[1]))})") from None
+            raise self._unworkable(
+                say(
+                    "figures_circular",
+                    "figures rest on each other ({circle})",
+                    circle=" → ".join(reversed(error.args[1])),
+                )
+            ) from None
 
     def _unworkable(self, fault: str) -> Held:
         return Held(
             "missing_price",
-            f"Figure {self.name} cannot be worked out for {self.month} in {self.area}: {fault}.",
-            f"Send the formula again, corrected, or a figure named {self.name} with bill_month {self.month}.",
+            say(
+                "figure_unworkable",
+                "Figure {name} cannot be worked out for {month} in {area}: {fault}.",
+                name=self.name,
+                month=self.month,
+                area=self.area,
+                fault=fault,
+            ),
+            say(
+                "correct_formula",
+                "Send the formula again, corrected, or a figure named {name} with bill_month {month}.",
+                name=self.name,
+                month=self.month,
+            ),
         )

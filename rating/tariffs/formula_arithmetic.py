@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import partial
 
 from rating.exact import divide_cut, divide_rounded
+from rating.messages import said_by, say
 from rating.tariffs.formula_syntax import MAX_DIGITS, Earlier, Input, Operation, Step, Term
 
 MAX_DENOMINATOR_DIGITS = 100
@@ -53,9 +54,9 @@ def step_values(steps: Sequence[Step], read: Callable[[Input], Fraction]) -> Ite
         try:
             earlier[step.name] = _value(step.term, earlier, read)
         except ZeroDivisionError:
-            raise Unworkable(step, "divides by zero") from None
+            raise Unworkable(step, say("divides_by_zero", "divides by zero")) from None
         except OverflowError as error:
-            raise Unworkable(step, str(error)) from None
+            raise Unworkable(step, said_by(error)) from None
         yield earlier[step.name]
 
 
@@ -70,7 +71,13 @@ def _value(term: Term, earlier: Mapping[str, Fraction], read: Callable[[Input], 
 def _bounded(value: Fraction) -> Fraction:
     """Else a few steps that each square the last would fill the memory."""
     if abs(value.numerator) >= _TOO_LARGE * value.denominator:
-        raise OverflowError(f"gives a number of more than {MAX_DIGITS} digits")
+        raise OverflowError(say("number_too_large", "gives a number of more than {most} digits", most=MAX_DIGITS))
     if value.denominator >= _TOO_FINE:
-        raise OverflowError(f"gives a fraction of more than {MAX_DENOMINATOR_DIGITS} digits, so round something sooner")
+        raise OverflowError(
+            say(
+                "fraction_too_fine",
+                "gives a fraction of more than {most} digits, so round something sooner",
+                most=MAX_DENOMINATOR_DIGITS,
+            )
+        )
     return value

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from rating.errors import Refused
+from rating.messages import said_by, say
 
 MAX_STEPS = 50
 MAX_CHARACTERS = 500
@@ -90,14 +91,22 @@ class _Mistake(Exception):
 def parse_steps(texts: tuple[str, ...]) -> tuple[Step, ...]:
     """Raises `Refused`, naming the step at fault."""
     if not 1 <= len(texts) <= MAX_STEPS:
-        raise Refused("out_of_range", f"steps must be a list of 1 to {MAX_STEPS}, not of {len(texts):,}.")
+        raise Refused(
+            "out_of_range",
+            say(
+                "step_count", "steps must be a list of 1 to {most}, not of {count:,}.", most=MAX_STEPS, count=len(texts)
+            ),
+        )
     steps: list[Step] = []
     for at, text in enumerate(texts):
         try:
             steps.append(_Reader(text.strip(), [step.name for step in steps]).step())
         except _Mistake as mistake:
             shown = text if len(text) <= 80 else text[:80] + "…"
-            raise Refused("invalid_value", f"steps[{at}] ({shown!r}) {mistake}.") from None
+            message = say(
+                "step_refused", "steps[{at}] ({shown!r}) {mistake}.", at=at, shown=shown, mistake=said_by(mistake)
+            )
+            raise Refused("invalid_value", message) from None
     return tuple(steps)
 
 
@@ -118,35 +127,35 @@ class _Reader:
         match self._statements():
             case [ast.Assign(targets=[ast.Name(id=name)], value=value)]:
                 if name in self._earlier:
-                    raise _Mistake(f"names {name}, as an earlier step does")
+                    raise _Mistake(say("step_named_twice", "names {name}, as an earlier step does", name=name))
                 term = self._term(value, 0)
                 return Step(name, self._text.partition("=")[2].strip(), term, tuple(dict.fromkeys(_inputs(term))))
-        raise _Mistake("must name one value, as in 'yen = round(average * 1.1, 2)'")
+        raise _Mistake(say("step_names_nothing", "must name one value, as in 'yen = round(average * 1.1, 2)'"))
 
     def _statements(self) -> list[ast.stmt]:
         if len(self._text) > MAX_CHARACTERS:
-            raise _Mistake(f"is longer than {MAX_CHARACTERS} characters")
+            raise _Mistake(say("step_too_long", "is longer than {most} characters", most=MAX_CHARACTERS))
         if stray := _STRAY.search(_QUOTED.sub("''", self._text)):
-            raise _Mistake(f"cannot be read at {stray[0]!r}")
+            raise _Mistake(say("step_stray", "cannot be read at {stray!r}", stray=stray[0]))
         try:
             return ast.parse(self._text).body
         except SyntaxError as error:
-            raise _Mistake(f"cannot be read ({error.msg.rstrip('.')})") from None
+            raise _Mistake(say("step_syntax", "cannot be read ({error})", error=error.msg.rstrip("."))) from None
         except (RecursionError, MemoryError):
-            raise _Mistake(f"nests more than {MAX_DEPTH} deep") from None
+            raise _Mistake(say("step_too_deep", "nests more than {most} deep", most=MAX_DEPTH)) from None
 
     def _source(self, node: ast.expr) -> str:
         return self._text.encode()[node.col_offset : node.end_col_offset].decode()
 
     def _term(self, node: ast.expr, depth: int) -> Term:
         if depth > MAX_DEPTH:
-            raise _Mistake(f"nests more than {MAX_DEPTH} deep")
+            raise _Mistake(say("step_too_deep", "nests more than {most} deep", most=MAX_DEPTH))
         match node:
             case ast.Constant():
                 return self._number(node)
             case ast.Name(id=name):
                 if name not in self._earlier:
-                    raise _Mistake(f"uses {name}, which no earlier step names")
+                    raise _Mistake(say("step_unknown_name", "uses {name}, which no earlier step names", name=name))
                 return Earlier(name)
             case ast.UnaryOp(op=ast.UAdd()):
                 return self._term(node.operand, depth + 1)
@@ -158,23 +167,43 @@ class _Reader:
                 return Operation(_OPERATORS[type(node.op)], operands)
             case ast.Call(func=ast.Name(id=name)):
                 return self._call(name, node, depth + 1)
-        raise _Mistake(f"has {self._source(node)[:60]!r}, but only numbers, names, + - * / and functions are allowed")
+        raise _Mistake(
+            say(
+                "step_not_allowed",
+                "has {text!r}, but only numbers, names, + - * / and functions are allowed",
+                text=self._source(node)[:60],
+            )
+        )
 
     def _number(self, node: ast.expr) -> Fraction:
         """From the text, since the parser has made a float of it."""
         if not _NUMBER.fullmatch(text := self._source(node)):
-            raise _Mistake(f"has {text[:60]!r} where a number is expected")
+            raise _Mistake(say("step_not_number", "has {text!r} where a number is expected", text=text[:60]))
         number = Fraction(text.replace("_", ""))
         if number >= 10**MAX_DIGITS or (number * 10**MAX_PLACES).denominator != 1:
-            raise _Mistake(f"has a number with more than {MAX_DIGITS} digits or {MAX_PLACES} decimal places")
+            raise _Mistake(
+                say(
+                    "step_long_number",
+                    "has a number with more than {digits} digits or {places} decimal places",
+                    digits=MAX_DIGITS,
+                    places=MAX_PLACES,
+                )
+            )
         return number
 
     def _call(self, name: str, call: ast.Call, depth: int) -> Term:
         if name not in _PARAMETERS:
-            raise _Mistake(f"calls {name}, but the functions are {', '.join(_PARAMETERS)}")
+            raise _Mistake(
+                say(
+                    "step_unknown_function",
+                    "calls {name}, but the functions are {known}",
+                    name=name,
+                    known=", ".join(_PARAMETERS),
+                )
+            )
         if name in ("min", "max"):
             if len(call.args) < 2 or call.keywords:
-                raise _Mistake(f"must give {name} two or more values")
+                raise _Mistake(say("step_needs_two", "must give {name} two or more values", name=name))
             return Operation(name, tuple(self._term(one, depth) for one in call.args))
         if name == "spot" and not call.args and not call.keywords:
             return SpotNow()
@@ -192,13 +221,28 @@ class _Reader:
         """Written out, so that what a formula reads is known without working it out."""
         number = self._term(given[name], MAX_DEPTH - 1) if _is_literal(given[name]) else None
         if not isinstance(number, Fraction) or number.denominator != 1 or not low <= number <= high:
-            raise _Mistake(f"must give {name} as a whole number from {low} to {high}")
+            raise _Mistake(
+                say(
+                    "step_needs_whole",
+                    "must give {name} as a whole number from {low} to {high}",
+                    name=name,
+                    low=low,
+                    high=high,
+                )
+            )
         return int(number)
 
     def _spot_mean(self, given: dict[str, ast.expr]) -> SpotMean:
         first, end = (self._whole(given, name, -MAX_MONTHS, MAX_MONTHS) for name in "ab")
         if first >= end:
-            raise _Mistake(f"must give spot an earlier month and then a later one, not {first} and {end}")
+            raise _Mistake(
+                say(
+                    "step_months_reversed",
+                    "must give spot an earlier month and then a later one, not {first} and {end}",
+                    first=first,
+                    end=end,
+                )
+            )
         day = self._whole(given, "day", 1, 28) if "day" in given else 1
         return SpotMean(first, end, day, self._slots(given["hours"]) if "hours" in given else range(48))
 
@@ -208,7 +252,9 @@ class _Reader:
                 first, end = 2 * self._number(one), 2 * self._number(other)
                 if first < end <= 48 and first.denominator == end.denominator == 1:
                     return range(int(first), int(end))
-        raise _Mistake("must give hours as two rising hours or half hours from 0 to 24, such as (8, 16.5)")
+        raise _Mistake(
+            say("step_hours", "must give hours as two rising hours or half hours from 0 to 24, such as (8, 16.5)")
+        )
 
 
 def _is_literal(node: ast.expr) -> bool:
@@ -220,11 +266,13 @@ def _arguments(function: str, call: ast.Call) -> dict[str, ast.expr]:
     given = dict(zip(names, call.args, strict=False)) | {str(word.arg): word.value for word in call.keywords}
     needed = {name for name in names if name not in _OPTIONAL}
     if len(given) != len(call.args) + len(call.keywords) or not needed <= given.keys() <= set(names):
-        raise _Mistake(f"must call it as {function}({', '.join(names)})")
+        raise _Mistake(
+            say("step_call", "must call it as {function}({names})", function=function, names=", ".join(names))
+        )
     return given
 
 
 def _other_figure(node: ast.expr) -> OtherFigure:
     if not isinstance(node, ast.Constant) or not isinstance(node.value, str) or not node.value.strip():
-        raise _Mistake('must give figure a name in quotes, as in figure("capacity")')
+        raise _Mistake(say("step_figure_name", 'must give figure a name in quotes, as in figure("capacity")'))
     return OtherFigure(node.value)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from rating.events import FuelPrices, MarketArea, SpotPrices
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.tariffs.formula_syntax import SpotMean
 from rating.timeline import SLOTS_PER_DAY, Month, add_months, month_start, time_label
 
@@ -35,8 +36,14 @@ class Market:
     def fuel_prices(self, window: Month) -> FuelPrices:
         if prices := self._book.find(FuelPrices, window):
             return prices
-        message = f"The fuel prices of the three months from {window} are not known."
-        raise Held("missing_price", message, f"Send fuel_prices with window_start {window}.")
+        message = say(
+            "fuel_prices_unknown", "The fuel prices of the three months from {window} are not known.", window=window
+        )
+        raise Held(
+            "missing_price",
+            message,
+            say("send_fuel_prices", "Send fuel_prices with window_start {window}.", window=window),
+        )
 
     def spot_event(self, area: MarketArea, day: date) -> SpotPrices | None:
         return self._book.find(SpotPrices, f"{day}/{area}")
@@ -51,11 +58,34 @@ class Market:
         prices = self.known_on(area, day)[slots.start : slots.stop]
         if None not in prices:
             return prices  # type: ignore[return-value]
-        remedy = f"Send spot_prices for {area} on {day}, or the exchange's file that has them."
+        remedy = say(
+            "send_spot_prices",
+            "Send spot_prices for {area} on {day}, or the exchange's file that has them.",
+            area=area,
+            day=day,
+        )
         if self.spot_event(area, day) is None:
-            raise Held("missing_price", f"The spot prices of {day} in {area} are not known.", remedy)
-        message = f"There is no spot price for {day} {time_label(slots[prices.index(None)])} in {area}."
-        raise Held("missing_price", message, f"{remedy} If the market was closed, send the price that your terms use.")
+            raise Held(
+                "missing_price",
+                say("spot_day_unknown", "The spot prices of {day} in {area} are not known.", day=day, area=area),
+                remedy,
+            )
+        message = say(
+            "spot_slot_unknown",
+            "There is no spot price for {day} {time} in {area}.",
+            day=day,
+            time=time_label(slots[prices.index(None)]),
+            area=area,
+        )
+        raise Held(
+            "missing_price",
+            message,
+            say(
+                "or_closed_market",
+                "{remedy} If the market was closed, send the price that your terms use.",
+                remedy=remedy,
+            ),
+        )
 
     def mean(self, area: MarketArea, month: Month, mean: SpotMean) -> Fraction:
         key = area, month, mean

@@ -16,6 +16,7 @@ from msgspec import Struct
 from rating.events import CheckLimits, Extra, FuelPrices, FuelUnitPrice, Levy, PriceFact, PriceList, Subsidy, TaxRate
 from rating.exact import Exact, fixed, plain, to_places
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.tariffs import fuel_formula
 from rating.tariffs.check_limits import Limits, limits_of
 from rating.tariffs.figures import DayPrices, Figures, MonthFigure
@@ -109,8 +110,10 @@ class PriceBook:
             return lists[count - 1]
         raise Held(
             "no_price_list",
-            f"Plan {plan} has no price list in force on {day}.",
-            f"Send a price_list for plan {plan} effective on or before {day}.",
+            say("no_price_list", "Plan {plan} has no price list in force on {day}.", plan=plan, day=day),
+            say(
+                "send_price_list", "Send a price_list for plan {plan} effective on or before {day}.", plan=plan, day=day
+            ),
         )
 
     def terms(self, plan: str, day: date) -> Terms:
@@ -120,8 +123,17 @@ class PriceBook:
         if prices.terms not in self.reference.terms:
             raise Held(
                 "price_list_conflict",
-                f"Plan {plan} names the terms {prices.terms}, which are not installed.",
-                f"Add a terms file for {prices.terms}, or send the price_list again with other `terms`.",
+                say(
+                    "terms_not_installed",
+                    "Plan {plan} names the terms {terms}, which are not installed.",
+                    plan=plan,
+                    terms=prices.terms,
+                ),
+                say(
+                    "install_terms",
+                    "Add a terms file for {terms}, or send the price_list again with other `terms`.",
+                    terms=prices.terms,
+                ),
             )
         return self.reference.terms[prices.terms]
 
@@ -133,7 +145,11 @@ class PriceBook:
     def tax_percent(self, day: date) -> Decimal:
         if count := bisect_right(self._tax_rates, day, key=_EFFECTIVE):
             return self._tax_rates[count - 1].percent
-        raise Held("missing_price", f"No tax rate is known for {day}.", f"Send a tax_rate effective by {day}.")
+        raise Held(
+            "missing_price",
+            say("tax_rate_unknown", "No tax rate is known for {day}.", day=day),
+            say("send_tax_rate", "Send a tax_rate effective by {day}.", day=day),
+        )
 
     def tariff(self, plan: str, day: date, taxed_on: date | None = None) -> Tariff:
         """The plan's prices on `day`, at the tax rate of `taxed_on` (by default that same day)."""
@@ -170,8 +186,8 @@ class PriceBook:
     def _levy(self, month: Month) -> Decimal:
         year = int(add_months(month, -4)[:4])
         if not (levy := self.find(Levy, str(year))):
-            message = f"The renewable energy levy of fiscal year {year} is not known."
-            raise Held("missing_price", message, f"Send a levy with fiscal_year {year}.")
+            message = say("levy_unknown", "The renewable energy levy of fiscal year {year} is not known.", year=year)
+            raise Held("missing_price", message, say("send_levy", "Send a levy with fiscal_year {year}.", year=year))
         return levy.yen_per_kwh
 
     def _subsidy(self, tariff: Tariff, month: Month) -> Decimal:
@@ -194,23 +210,58 @@ class PriceBook:
         if not prices.minimum or rate.block_yen is not None:
             return rate
         if formula and formula.mainland.block_base_unit is not None:
-            message = f"The fuel unit price of plan {prices.plan} for {month} has no amount for the minimum block."
-            raise Held("missing_price", message, "Send that fuel_unit_price again with `minimum_block_yen`.")
+            message = say(
+                "no_fuel_block_price",
+                "The fuel unit price of plan {plan} for {month} has no amount for the minimum block.",
+                plan=prices.plan,
+                month=month,
+            )
+            raise Held(
+                "missing_price",
+                message,
+                say("add_fuel_block_price", "Send that fuel_unit_price again with `minimum_block_yen`."),
+            )
         return FuelRate(rate.yen_per_kwh, to_places(Fraction(rate.yen_per_kwh) * prices.minimum.kwh, 12))
 
     def _fuel_by_formula(self, tariff: Tariff, formula: FuelFormula | None, month: Month) -> FuelRate:
         prices, window = tariff.prices, add_months(month, -fuel_formula.WINDOW_LAG_MONTHS)
-        unit_price = f"a fuel_unit_price for plan {prices.plan} and bill_month {month}"
+        unit_price = say(
+            "a_fuel_unit_price",
+            "a fuel_unit_price for plan {plan} and bill_month {month}",
+            plan=prices.plan,
+            month=month,
+        )
         if prices.fuel == "published":
-            message = f"Plan {prices.plan} uses a published fuel unit price, and none has come for {month}."
-            raise Held("missing_price", message, f"Send {unit_price}.")
-        if formula is None or month < (formula.first_bill_month or month):
-            message = f"The constants of the fuel formula are not known for this area in {month}."
-            raise Held("missing_price", message, f"Send {unit_price}.")
-        if not (fuel_prices := self.find(FuelPrices, window)):
-            message = (
-                f"The fuel prices of the three months from {window}, which bill month {month} uses, are not known."
+            message = say(
+                "fuel_unit_price_unknown",
+                "Plan {plan} uses a published fuel unit price, and none has come for {month}.",
+                plan=prices.plan,
+                month=month,
             )
-            raise Held("missing_price", message, f"Send fuel_prices with window_start {window}, or {unit_price}.")
+            raise Held("missing_price", message, say("send_unit_price", "Send {unit_price}.", unit_price=unit_price))
+        if formula is None or month < (formula.first_bill_month or month):
+            message = say(
+                "fuel_constants_unknown",
+                "The constants of the fuel formula are not known for this area in {month}.",
+                month=month,
+            )
+            raise Held("missing_price", message, say("send_unit_price", "Send {unit_price}.", unit_price=unit_price))
+        if not (fuel_prices := self.find(FuelPrices, window)):
+            message = say(
+                "months_fuel_prices_unknown",
+                "The fuel prices of the three months from {window}, which bill month {month} uses, are not known.",
+                window=window,
+                month=month,
+            )
+            raise Held(
+                "missing_price",
+                message,
+                say(
+                    "send_fuel_prices_or_unit_price",
+                    "Send fuel_prices with window_start {window}, or {unit_price}.",
+                    window=window,
+                    unit_price=unit_price,
+                ),
+            )
         gross = gross_rate(tariff.tax_percent) if prices.tax_included else Fraction(1)
         return fuel_formula.by_formula(formula, fuel_prices, gross, prices.fuel_cap)

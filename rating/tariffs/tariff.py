@@ -10,6 +10,7 @@ from msgspec import Struct, structs
 from rating.events import PriceList
 from rating.exact import to_places
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.tariffs.terms import Terms
 
 
@@ -35,12 +36,21 @@ def gross_rate(tax_percent: Decimal) -> Fraction:
 
 
 def name_of(prices: PriceList) -> str:
-    return f"price list of plan {prices.plan} effective {prices.effective}"
+    return say(
+        "the_price_list",
+        "price list of plan {plan} effective {effective}",
+        plan=prices.plan,
+        effective=prices.effective,
+    )
 
 
 def check_fit(prices: PriceList, terms: Terms) -> None:
     if fault := _fault(prices, terms):
-        raise Held("price_list_conflict", f"The {name_of(prices)} {fault}.", "Send that price_list again, corrected.")
+        raise Held(
+            "price_list_conflict",
+            say("price_list_unfit", "The {prices} {fault}.", prices=name_of(prices), fault=fault),
+            say("correct_price_list", "Send that price_list again, corrected."),
+        )
 
 
 def voltage_misfit(prices: PriceList, terms: Terms) -> str | None:
@@ -60,18 +70,25 @@ def voltage_misfit(prices: PriceList, terms: Terms) -> str | None:
 
 def _fault(prices: PriceList, terms: Terms) -> str | None:
     if field := voltage_misfit(prices, terms):
-        return f"has `{field}`, which {terms.voltage} voltage does not use"
+        return say(
+            "unused_at_voltage",
+            "has `{field}`, which {voltage} voltage does not use",
+            field=field,
+            voltage=terms.voltage,
+        )
     if terms.voltage == "low":
         return (
-            "has `minimum` with `bands`, but a minimum block needs `tiers`" if prices.minimum and prices.bands else None
+            say("minimum_with_bands", "has `minimum` with `bands`, but a minimum block needs `tiers`")
+            if prices.minimum and prices.bands
+            else None
         )
     for field in ("tiers", "minimum", "minimum_monthly_yen", "debit_discount_yen"):
         if getattr(prices, field):
-            return f"has `{field}`, which high voltage does not use"
+            return say("unused_at_high_voltage", "has `{field}`, which high voltage does not use", field=field)
     if prices.basic is None or prices.basic.per != "kW":
-        return "must have a `basic` price per kW at high voltage"
+        return say("needs_basic_per_kw", "must have a `basic` price per kW at high voltage")
     if prices.fuel != "published" and prices.fuel != "none":
-        return "must set `fuel` to published or none, since high voltage has no formula"
+        return say("needs_published_fuel", "must set `fuel` to published or none, since high voltage has no formula")
     return None
 
 

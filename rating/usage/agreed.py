@@ -9,6 +9,7 @@ from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span, days_between, months_on
 from rating.events import UsageAgreed
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.tariffs.price_book import PriceBook
 from rating.timeline import Month
 
@@ -28,8 +29,13 @@ def check_alone(agreement: UsageAgreed, agreements: Sequence[UsageAgreed]) -> No
             first, second = sorted((agreement.start, other.start))
             raise Held(
                 "agreement_conflict",
-                f"The usage agreements that start on {first} and {second} overlap.",
-                "Withdraw one usage_agreed, or send the first again with an earlier `end`.",
+                say(
+                    "agreements_overlap",
+                    "The usage agreements that start on {first} and {second} overlap.",
+                    first=first,
+                    second=second,
+                ),
+                say("withdraw_agreement", "Withdraw one usage_agreed, or send the first again with an earlier `end`."),
             )
 
 
@@ -44,7 +50,9 @@ def agreed_kwh(agreement: UsageAgreed, life: Life, book: PriceBook, billed_kwh: 
         return sum((Fraction(load.kw) * Fraction(load.hours) for load in agreement.loads), Fraction())
     if agreement.method == "replacement_meter":
         if (measured_days := agreement.measured_days or 0) < FEWEST_MEASURED_DAYS:
-            raise _unusable(agreement, f"has fewer than {FEWEST_MEASURED_DAYS} measured days")
+            raise _unusable(
+                agreement, say("few_measured_days", "has fewer than {least} measured days", least=FEWEST_MEASURED_DAYS)
+            )
         return Fraction(agreement.kwh or 0) * (agreement.end - agreement.start).days / measured_days
     return Fraction(agreement.kwh or 0)
 
@@ -52,7 +60,10 @@ def agreed_kwh(agreement: UsageAgreed, life: Life, book: PriceBook, billed_kwh: 
 def _reference(agreement: UsageAgreed, life: Life, month: Month) -> Span:
     if span := life.span(month):
         return span
-    raise _unusable(agreement, f"rests on bill month {month}, in which the contract has no days")
+    raise _unusable(
+        agreement,
+        say("no_days_to_rest_on", "rests on bill month {month}, in which the contract has no days", month=month),
+    )
 
 
 def _reference_kwh(agreement: UsageAgreed, span: Span, billed_kwh: Callable[[Span], int]) -> int:
@@ -61,15 +72,25 @@ def _reference_kwh(agreement: UsageAgreed, span: Span, billed_kwh: Callable[[Spa
     except Held:
         raise Held(
             "waiting_for_bill",
-            f"The usage agreed from {agreement.start} rests on bill month {span.bill_month}, "
-            "whose usage is unknown or impossible.",
-            f"Release bill month {span.bill_month}, or send the usage_agreed again with another `method`.",
+            say(
+                "agreement_rests_on_bill",
+                "The usage agreed from {start} rests on bill month {month}, whose usage is unknown or impossible.",
+                start=agreement.start,
+                month=span.bill_month,
+            ),
+            say(
+                "release_or_other_method",
+                "Release bill month {month}, or send the usage_agreed again with another `method`.",
+                month=span.bill_month,
+            ),
         ) from None
 
 
 def _unusable(agreement: UsageAgreed, fault: str) -> Held:
-    message = f"The usage agreed from {agreement.start} {fault}."
-    return Held("agreement_conflict", message, "Send that usage_agreed again with another `method`.")
+    message = say("agreement_unusable", "The usage agreed from {start} {fault}.", start=agreement.start, fault=fault)
+    return Held(
+        "agreement_conflict", message, say("other_method", "Send that usage_agreed again with another `method`.")
+    )
 
 
 def _size_days(life: Life, book: PriceBook, start: date, end: date) -> Fraction:

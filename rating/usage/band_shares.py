@@ -14,6 +14,7 @@ from rating.contracts.periods import Span, days_between
 from rating.events import Band
 from rating.exact import Exact, rounded
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.tariffs.days_off import is_working_day
 from rating.tariffs.price_book import PriceBook
 from rating.tariffs.tariff import Tariff, name_of
@@ -97,7 +98,9 @@ def with_half_hours(energy: Energy, metering: Metering, span: Span, usage: Usage
     if not tariff.is_by_half_hour:
         return energy
     if not usage.complete:
-        raise metering.missing_values(span, "The plan prices each half hour, so the meter read's total is not enough.")
+        raise metering.missing_values(
+            span, say("needs_half_hours", "The plan prices each half hour, so the meter read's total is not enough.")
+        )
     return energy._replace(half_hours=list(metering.days(span)))
 
 
@@ -138,9 +141,14 @@ def _check_sharable_by_days(metering: Metering, span: Span, usage: Usage, tariff
     if not any(band.hours or band.days for tariff in set(tariffs.values()) for band in tariff.prices.bands):
         return
     if not usage.complete:
-        raise metering.missing_values(span, "The plan has time bands, so the meter read's total is not enough.")
-    message = "The meter read gives a total, but every slot is zero, so it cannot be shared among time bands."
-    raise Held("read_conflict", message, "Correct the readings or the meter_read.")
+        raise metering.missing_values(
+            span, say("needs_time_bands", "The plan has time bands, so the meter read's total is not enough.")
+        )
+    message = say(
+        "total_with_zero_slots",
+        "The meter read gives a total, but every slot is zero, so it cannot be shared among time bands.",
+    )
+    raise Held("read_conflict", message, say("correct_readings_or_read", "Correct the readings or the meter_read."))
 
 
 def _bands_on(tariff: Tariff, day: date) -> list[tuple[Band, int, int]]:
@@ -158,8 +166,14 @@ def _band_runs(tariff: Tariff, summer: bool, working: bool) -> list[tuple[Band, 
     runs = []
     for band, group in groupby(range(SLOTS_PER_DAY), lambda slot: next((b for b in today if _fits(b, slot)), None)):
         if band is None:
-            message = f"The {name_of(tariff.prices)} has no band for some half hours."
-            raise Held("price_list_conflict", message, "Send that price_list again with a last band that fits all.")
+            message = say(
+                "bands_incomplete", "The {prices} has no band for some half hours.", prices=name_of(tariff.prices)
+            )
+            raise Held(
+                "price_list_conflict",
+                message,
+                say("add_last_band", "Send that price_list again with a last band that fits all."),
+            )
         slots = list(group)
         runs.append((band, slots[0], slots[-1] + 1))
     return runs

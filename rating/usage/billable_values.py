@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from rating.contracts.contract_life import Life
 from rating.events import Outage
+from rating.messages import in_a_row, say
 from rating.timeline import SLOTS_PER_DAY, day_date, day_number, slot_at, slot_start
 from rating.usage.meter_days import CONFIRMED, NO_VALUES
 from rating.usage.site_history import Site
@@ -88,7 +89,13 @@ def describe_gaps(slots: Sequence[int], shown: int = 3) -> str:
     firsts = [slot for slot in slots if slot - 1 not in present]
     lasts = [slot for slot in slots if slot + 1 not in present]
     runs = [
-        f"{slot_start(first):%Y-%m-%d %H:%M} to {slot_start(last + 1):%Y-%m-%d %H:%M}"
+        say(
+            "from_to",
+            "{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}",
+            first=slot_start(first),
+            last=slot_start(last + 1),
+        )
         for first, last in zip(firsts[:shown], lasts, strict=False)
     ]
-    return ", ".join(runs) + (f" and {len(firsts) - shown} more" if len(firsts) > shown else "")
+    some, more = in_a_row(runs, ", "), len(firsts) - shown
+    return say("and_more", "{some} and {count} more", some=some, count=more) if more > 0 else some

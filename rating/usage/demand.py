@@ -11,6 +11,7 @@ from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span, days_between, months_on
 from rating.exact import Exact, divide_rounded, rounded
 from rating.hold_reasons import Held
+from rating.messages import say
 from rating.tariffs.tariff import Tariff
 from rating.tariffs.terms import HighVoltageRules
 from rating.timeline import day_number
@@ -111,11 +112,19 @@ def _peak_on(metering: Metering, span: Span, days: Collection[date]) -> int:
 def max_demand_kw(metering: Metering, span: Span) -> int:
     if (peak := peak_so_far_kw(metering, span)) is not None:
         return peak
-    event = "usage_agreed" if metering.agreements(span) else f"meter_read for {span.bill_month}"
+    event = (
+        "usage_agreed"
+        if metering.agreements(span)
+        else say("months_read", "meter_read for {month}", month=span.bill_month)
+    )
     raise Held(
         "missing_demand",
-        f"The total of {span.bill_month} is known, but its maximum demand is not.",
-        f"Send the {event} again with `max_demand_kw`, or the period's confirmed readings.",
+        say("demand_unknown", "The total of {month} is known, but its maximum demand is not.", month=span.bill_month),
+        say(
+            "add_demand",
+            "Send the {event} again with `max_demand_kw`, or the period's confirmed readings.",
+            event=event,
+        ),
     )
 
 
@@ -158,8 +167,18 @@ def _continued(meterings: Mapping[str, Metering], life: Life, first_month: str) 
         elif life.contract.demand_history is None and life.first_month > first_month:
             raise Held(
                 "contract_conflict",
-                f"Contract {life.contract_id} continues {continues}, which is not known at this supply point.",
-                f"Send contract {continues}, or contract {life.contract_id} again with `demand_history`.",
+                say(
+                    "continues_unknown",
+                    "Contract {contract_id} continues {continues}, which is not known at this supply point.",
+                    contract_id=life.contract_id,
+                    continues=continues,
+                ),
+                say(
+                    "send_continued_or_history",
+                    "Send contract {continues}, or contract {contract_id} again with `demand_history`.",
+                    continues=continues,
+                    contract_id=life.contract_id,
+                ),
             )
 
 
@@ -174,9 +193,17 @@ def power_factor(metering: Metering, span: Span, base: int) -> int:
         return rounded(agreed)
     raise Held(
         "missing_power_factor",
-        f"The power factor of {span.bill_month} is in neither the meter read nor the contract, "
-        "and the slots from 08:00 to 22:00 do not all have `varh`.",
-        f"Send a meter_read for {span.bill_month} or the contract with `power_factor`, or readings with `varh`.",
+        say(
+            "power_factor_unknown",
+            "The power factor of {month} is in neither the meter read nor the contract, and the slots from "
+            "08:00 to 22:00 do not all have `varh`.",
+            month=span.bill_month,
+        ),
+        say(
+            "add_power_factor",
+            "Send a meter_read for {month} or the contract with `power_factor`, or readings with `varh`.",
+            month=span.bill_month,
+        ),
     )
 
 

@@ -14,6 +14,7 @@ from rating.contracts.site_facts import SiteFacts
 from rating.events import Acceptance, MeterRead, UsageAgreed
 from rating.exact import divide_rounded
 from rating.hold_reasons import Held
+from rating.messages import in_a_row, say
 from rating.tariffs.price_book import PriceBook
 from rating.timeline import SLOTS_PER_DAY, Month, day_date, day_number
 from rating.usage import billable_values
@@ -117,9 +118,18 @@ class Metering:
         if self.overload(span) and not self.acceptance(span):
             raise Held(
                 "waiting_for_bill",
-                f"This rests on bill month {span.bill_month} of contract {self.life.contract_id}, "
-                "whose usage is more than the contract can draw.",
-                f"Correct or accept the usage of bill month {span.bill_month}.",
+                say(
+                    "rests_on_impossible",
+                    "This rests on bill month {month} of contract {contract_id}, whose usage is more than the "
+                    "contract can draw.",
+                    month=span.bill_month,
+                    contract_id=self.life.contract_id,
+                ),
+                say(
+                    "correct_or_accept_month",
+                    "Correct or accept the usage of bill month {month}.",
+                    month=span.bill_month,
+                ),
             )
 
     def days(self, span: Span) -> Iterator[tuple[date, DayUse]]:
@@ -237,37 +247,68 @@ class Metering:
         if misdated and (read := misdated.get(span.bill_month) or misdated.get(months_on(span.bill_month, -1))):
             raise Held(
                 "read_conflict",
-                f"The meter read for {read.bill_month} is dated {read.date}, which does not fall between "
-                "the closes of the months before and after it.",
-                "Send the meter_read that is wrong again with the right `date`, or withdraw it.",
+                say(
+                    "read_misdated",
+                    "The meter read for {month} is dated {date}, which does not fall between the closes of the "
+                    "months before and after it.",
+                    month=read.bill_month,
+                    date=read.date,
+                ),
+                say(
+                    "correct_read_date",
+                    "Send the meter_read that is wrong again with the right `date`, or withdraw it.",
+                ),
             )
 
     def missing_values(self, span: Span, need: str = "", remedy: str = "") -> Held:
         """`need` says why a total is not enough, where there is one."""
         gaps = self.gaps(span)
-        message = (
-            f"{len(gaps):,} of {span.days * SLOTS_PER_DAY:,} half hours from {span.start} to {span.last_day} "
-            f"have no confirmed value: {billable_values.describe_gaps(gaps)}."
+        message = say(
+            "values_missing",
+            "{count:,} of {slots:,} half hours from {start} to {last_day} have no confirmed value: {gaps}.",
+            count=len(gaps),
+            slots=span.days * SLOTS_PER_DAY,
+            start=span.start,
+            last_day=span.last_day,
+            gaps=billable_values.describe_gaps(gaps),
         )
         if any(agreement.method == "fill_gaps" for agreement in self.agreements(span)) and self._unfilled(span, gaps):
-            remedy = "Send those readings, or the usage_agreed again with another `method`: no like day has values."
+            remedy = say(
+                "no_like_day",
+                "Send those readings, or the usage_agreed again with another `method`: no like day has values.",
+            )
         elif not need and self.read(span) and not self.own_read(span):
-            need = "The meter read's total is passed over, since an agreement or another contract shares the period."
-        return Held("missing_values", f"{message} {need}".rstrip(), remedy or self._remedy(span, "those readings"))
+            need = say(
+                "read_passed_over",
+                "The meter read's total is passed over, since an agreement or another contract shares the period.",
+            )
+        return Held(
+            "missing_values",
+            in_a_row([message, need]),
+            remedy or self._remedy(span, say("those_readings", "those readings")),
+        )
 
     def _unfilled(self, span: Span, gaps: list[int]) -> bool:
         return any(slot // SLOTS_PER_DAY in _numbers(one) for one in self.agreements(span) for slot in gaps)
 
     def _not_closed(self, span: Span) -> Held:
-        remedy = self._remedy(span, f"confirmed readings or a meter_read for {span.bill_month}")
+        remedy = self._remedy(
+            span, say("readings_or_read", "confirmed readings or a meter_read for {month}", month=span.bill_month)
+        )
         if self.gaps(span):
             return self.missing_values(span, remedy=remedy)
-        message = f"The last half hour of {span.last_day} is not confirmed, and there is no meter read for the month."
+        message = say(
+            "last_slot_unconfirmed",
+            "The last half hour of {last_day} is not confirmed, and there is no meter read for the month.",
+            last_day=span.last_day,
+        )
         return Held("not_closed", message, remedy)
 
     def _remedy(self, span: Span, events: str) -> str:
         command = f"kenshin close --contract {quote(self.life.contract_id)} --month {span.bill_month}"
-        return f"Send {events}, or estimate the gaps with `{command}`."
+        return say(
+            "send_or_estimate", "Send {events}, or estimate the gaps with `{command}`.", events=events, command=command
+        )
 
 
 def closed_by_facts(facts: SiteFacts, life: Life, span: Span) -> bool:
