@@ -301,7 +301,7 @@ class Scenario:
             _PLANS[plan](basic=basic),
             _PLANS[plan](effective=self.day(), basic=basic, on_the_day=not self.high),
             self.pick(b.low_prices, b.high_prices)(plan=plan, effective=self.day()),
-            _PLANS[self.plans[0]](plan="unpriced", effective=self.day()),
+            structs.replace(_PLANS[self.plans[0]](effective=self.day()), plan="unpriced"),
             b.event("tax_rate", effective=self.pick(self.day(), "2024-01-01"), percent="12"),
             b.event("subsidy", bill_month=month, low_voltage="3", high_voltage="2"),
             b.event("levy", fiscal_year=int(month[:4]), yen_per_kwh="5"),
