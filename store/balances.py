@@ -6,10 +6,12 @@ from datetime import date, timedelta
 from typing import NamedTuple, cast
 
 from rating.accounts.balances import Balance, Books, Selection, Statement, balance_of, books_on, statement_of
+from rating.accounts.termination import termination_kind
+from rating.contracts.contract_life import Life
 from rating.contracts.site_facts import SiteFacts
 from rating.contracts.start_and_end import lives_of
 from rating.corrections.revisions import is_cancelled
-from rating.results import Charge
+from rating.results import Charge, Period
 from rating.tariffs.price_book import PriceBook
 from schemas.codec import decode_output
 from store import facts, periods
@@ -85,9 +87,20 @@ async def _books(db: Db, book: PriceBook, on: date, homes: Sequence[_Home]) -> I
     def books_of(contract_id: str, point: str) -> Books | None:
         site_facts = SiteFacts(known.get(point, []))
         life = next((one for one in lives_of(site_facts, book).lives if one.contract_id == contract_id), None)
-        return life and books_on(on, life, site_facts, rated[point], [] if life.held else one_offs[point])
+        if life is None:
+            return None
+        standing = [] if life.held else [one for one in one_offs[point] if not _waits(one, life, rated[point])]
+        return books_on(on, life, site_facts, rated[point], standing)
 
     return (books_of(*home) for home in homes)
+
+
+def _waits(charge: Charge, life: Life, rated: Sequence[Period]) -> bool:
+    """While the last period runs, a termination charge has no hold, and keeps a revision that no longer counts."""
+    if charge.kind != termination_kind(life):
+        return False
+    last_bill = life.contract_id, life.last_month, "billed"
+    return all((period.contract_id, period.bill_month, period.state) != last_bill for period in rated)
 
 
 async def _one_offs(db: Db, supply_points: Sequence[str]) -> defaultdict[str, list[Charge]]:

@@ -56,9 +56,8 @@ def command(
         return print_balances(sorted(found, key=lambda balance: balance.contract_id), json=json, csv=csv)
 
     async def query(db: Db) -> AsyncIterator[Balance]:
-        await chosen_supply_point(
-            db, wanted.contract_id, wanted.supply_point
-        )  # a mistyped id must not pass for no debt
+        # A mistyped id must not pass for no debt.
+        await chosen_supply_point(db, wanted.contract_id, wanted.supply_point)
         async for balance in balances.stream(db, await sites.load_book(db, reference), day, wanted):
             yield balance
 

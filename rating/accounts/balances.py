@@ -16,6 +16,7 @@ from rating.events import Invoice, Notice, Payment
 from rating.hold_reasons import Held
 from rating.results import Charge, Hold, Period
 from rating.tariffs.price_book import PriceBook
+from rating.timeline import Month
 
 
 class Balance(Struct, frozen=True, kw_only=True):
@@ -188,7 +189,13 @@ def _uninvoiced_yen(books: Books) -> int:
         if period.state == "billed" and period.bill_month >= first
     }
     items = (item for invoice in books.invoices for item in invoice.items if item.kind == "bill")
-    return sum(bills.values()) - sum(item.yen for item in items if item.bill_month in bills)
+    # A month without contract days stands at 0, so what was invoiced for it is still to be taken back.
+    known = (item for item in items if item.bill_month in bills or _has_no_days(books.life, item.bill_month))
+    return sum(bills.values()) - sum(item.yen for item in known)
+
+
+def _has_no_days(life: Life, month: Month | None) -> bool:
+    return month is not None and life.held is None and life.span(month) is None
 
 
 def _may_act_on(book: PriceBook, books: Books, kind: str, overdue: Sequence[Debt]) -> date | None:

@@ -83,12 +83,14 @@ def interest_item(book: PriceBook, part: Part, due: date, paid_on: date) -> Item
         return None
     if (basis := debt.basis) is None:
         raise _waiting_for(debt)
-    if basis.base_yen <= 0 or basis.total_yen <= 0:
+    # A charge below zero is a debt only where too much of it was credited, and its base is below zero with it.
+    if basis.base_yen * basis.total_yen <= 0:
         return None
+    base, total = abs(basis.base_yen), abs(basis.total_yen)
     terms = book.reference.terms[basis.terms]
-    factors = ratio(part.yen, basis.total_yen), Factor(f"{days}/{DAYS_A_YEAR}", days, DAYS_A_YEAR)
+    factors = ratio(part.yen, total), Factor(f"{days}/{DAYS_A_YEAR}", days, DAYS_A_YEAR)
     rate, detail = Fraction(terms.interest_percent) / 100, _detail(debt, due, paid_on)
-    line = item(terms, "late_interest", rate, basis.base_yen, "yen", *factors, detail=detail, whole_yen=True)
+    line = item(terms, "late_interest", rate, base, "yen", *factors, detail=detail, whole_yen=True)
     return line if line.sen else None
 
 

@@ -47,7 +47,7 @@ def never_paid(life: Life, periods: Iterable[Period], before: OpenItems | None) 
     if before:
         dues.append(life.start if before.last_dated else before.unpaid_from)
     first = min(filter(None, dues), default=None)
-    return first and OpenItems(life.contract_id, first)
+    return OpenItems(life.contract_id, first) if first else None
 
 
 def is_as_good(stored: OpenItems | None, true: OpenItems | None) -> bool:

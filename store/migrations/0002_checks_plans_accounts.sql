@@ -167,7 +167,7 @@ CREATE VIEW period_data AS
     p.state = 'held' OR p.supply_point IN (SELECT supply_point FROM holds WHERE reason = 'rating_error') AS is_held
     FROM periods p;
 
--- A contract's open items as last rated (rating/accounts/open_items.py). The sweep after an upgrade fills it.
+-- A contract's open items as last rated (rating/accounts/open_items.py).
 CREATE TABLE accounts (
     supply_point text COLLATE "C" NOT NULL,
     contract_id text COLLATE "C" NOT NULL,
@@ -176,6 +176,9 @@ CREATE TABLE accounts (
     forward json,
     PRIMARY KEY (supply_point, contract_id)
 );
+-- Until the sweep after the upgrade has reached it, any contract with a bill may be in arrears.
+INSERT INTO accounts (supply_point, contract_id, unpaid_from)
+SELECT supply_point, contract_id, min(due) FROM periods WHERE total_yen > 0 GROUP BY supply_point, contract_id;
 CREATE INDEX accounts_by_contract ON accounts (contract_id) INCLUDE (supply_point, unpaid_from, last_dated);
 
 -- Nothing has changed but that the payments in `causes` have come.

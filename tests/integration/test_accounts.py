@@ -1,16 +1,24 @@
 """Invoices, balances and their alerts through the service, its commands and its API."""
 
+import asyncio
 from datetime import UTC, datetime, timedelta
 from unittest.mock import patch
 
 import httpx
 import msgspec
 
+from consumers.prices import Prices
+from consumers.rater import Rater
 from consumers.settling import Settler
 from kenshin.console.server import in_background
+from rating.corrections.first_day_reached import EVERY_DAY
+from rating.results import Cause
 from rating.timeline import japan_date
+from store import database, migrate, sweeps
+from tests.faults.test_upgrade import RECORDED, RELEASED
 from tests.integration.test_examples import run
 from tests.support import builders as b
+from tests.support.accounts import balances, stored_balances
 from tests.support.operating import JUNE_YEN, contract, json_lines, june, point
 from tests.support.servers import eventually
 from tests.support.service import Service, rated_offline, running
@@ -98,6 +106,36 @@ async def test_other_rules_rate_every_contract_again_though_no_terms_changed(set
     await service.fetch("DELETE FROM accounts")
     with patch("schemas.reference._RULES_EDITION", -1), running(settings):
         await eventually(lambda: Service(settings).fetch("SELECT 1 FROM accounts"))
+
+
+async def test_the_released_database_has_its_arrears_at_once_and_after_the_sweep(settings):
+    async with database.connect(settings.database_url) as db:
+        await db.execute(migrate.SQL["prepare"] + migrate.migrations()[1])
+        await db.execute(migrate.SQL["record"], 1)
+        await db.execute(RELEASED.read_text(encoding="utf-8"))
+        await migrate.migrate(db)
+        at_once = await stored_balances(db, "2026-10-01", overdue_days=1)
+        cause = Cause("reference_data", "", datetime.now(UTC))
+        await sweeps.adopt_reference(db, b.reference().digest, (EVERY_DAY, cause))
+        rater = Rater(db, Prices(b.reference()), settings.alert_policy, asyncio.Event())
+        while await rater.sweep() or await rater.rate_marked():
+            pass
+        assert at_once == await stored_balances(db, "2026-10-01", overdue_days=1) == balances(RECORDED, "2026-10-01")
+    # C2: 600 × 1,800 × 85% + 144,000 × 24.18
+    assert {own: one.overdue_yen for own, one in at_once.items()} == {"C1": 11_685 - 5_000, "C2": 4_399_920}
+
+
+async def test_a_termination_charge_that_waits_for_a_later_end_gives_no_interest_from_its_old_revision(settings):
+    read = b.meter_read("2026-06", "2026-07-01", kwh="0", max_demand_kw="0")
+    asked = b.invoice("I1", "2026-07-03", {"kind": "early_termination", "yen": 11_880_000})
+    events = [b.high_prices(), b.high_contract(), read, b.termination("2026-07-01"), asked]
+    later = b.termination("2026-08-01", issued_at=b.LATER)
+    with running(settings) as service:
+        await service.send(events)
+        await service.send([later])
+    async with database.connect(settings.database_url) as db:
+        found = await stored_balances(db, "2026-10-01")
+    assert (found, found["C1"].interest_waits) == (balances([*events, later], "2026-10-01"), True)
 
 
 async def test_the_example_invoices_a_late_payments_interest_next_time(settings, tmp_path):

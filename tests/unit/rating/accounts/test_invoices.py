@@ -110,6 +110,25 @@ def test_a_charge_of_nothing_bears_no_interest():
     assert rate(*events, b.payment("2026-12-01", 1_100_000))[:2] == (rate(*events).charges, [])
 
 
+def test_a_credit_that_was_too_large_and_is_paid_back_late_bears_interest():
+    credit = {"kind": "start_delay_compensation", "reference": "X1"}
+    invoices = (
+        b.invoice("I1", "2026-07-03", ("2026-06", BILL), credit | {"yen": -300_000}),
+        b.invoice("I2", "2026-08-04", credit | {"yen": 100_000}, due="2026-08-31"),
+    )
+    paid = b.payment("2026-07-10", BILL - 300_000), b.payment("2026-09-11", 100_000, payment_id="P2")
+    # 100,000 × 14.5% × 10/365 = 397.3
+    assert interest(JUNE, b.account_charge("start_delay_compensation", yen=200_000), *invoices, *paid) == {
+        ("P2", None): 397
+    }
+
+
+def test_an_invoiced_bill_that_no_longer_applies_shows_as_invoiced_too_much_and_a_held_one_does_not():
+    invoice = b.invoice("I1", "2026-08-04", ("2026-06", BILL), ("2026-07", BILL))
+    assert balance("2026-08-04", JUNE, JULY, invoice, b.termination("2026-07-01", "retailer")).uninvoiced_yen == -BILL
+    assert balance("2026-08-04", JUNE, b.meter_read("2026-07", "2026-08-01"), invoice).uninvoiced_yen == 0
+
+
 @pytest.mark.parametrize("read", [[], [b.meter_read("2026-06", "2026-07-01")]], ids=["unknown", "held"])
 def test_interest_waits_for_its_charge_but_only_if_it_was_paid_late(read):
     invoice = b.invoice("I1", "2026-07-03", ("2026-06", BILL))
