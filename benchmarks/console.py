@@ -2,6 +2,7 @@
 
 It makes a scratch database on the server that KENSHIN_DATABASE_URL names, fills it by SQL, and drops it afterwards.
 Every stored charge and alert is a copy of one real record, since only their number and size matter here.
+Its months end with this one, as some pages go by today's date.
 """
 
 import argparse
@@ -10,10 +11,12 @@ import hashlib
 import secrets
 import statistics
 import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
+from datetime import UTC, datetime
 from decimal import Decimal
+from typing import get_args
 from urllib.parse import urlsplit
 
 import httpx
@@ -22,14 +25,17 @@ from msgspec import structs
 from kenshin.console.paging import Paging
 from kenshin.console.server import in_background
 from kenshin.settings import Settings
+from rating.contracts.periods import days_between
 from rating.corrections.revisions import revise
+from rating.events import Fact
 from rating.results import Alert
-from rating.timeline import day_number
+from rating.timeline import Month, add_months, day_number, japan_date, month_of, month_start
 from rating.usage.meter_days import CONFIRMED, MeterDay, Series
 from schemas.codec import encode
 from store import database, days, facts, migrate
 from store.database import Db
-from tests.support import builders
+from store.month_close import Standing
+from tests.support import builders, market
 
 OLD = "0399999999999999999999"
 """Under the ratchet, with five years of values."""
@@ -41,16 +47,17 @@ CREATE TEMP TABLE c AS
 CREATE TEMP TABLE m AS
     SELECT back, day::date AS start, (day + interval '1 month')::date AS "end", to_char(day, 'YYYY-MM') AS month
     FROM generate_series({months}, 0, -1) back,
-        LATERAL (SELECT date '2026-07-01' - back * interval '1 month' AS day) d;
+        LATERAL (SELECT date '{first}' - back * interval '1 month' AS day) d;
 INSERT INTO meters (supply_point) SELECT point FROM c;
 INSERT INTO facts (supply_point, type, identity, contract_id, withdrawn, body)
     SELECT point, 'contract', id, id, false, json_build_object('type', 'contract', 'contract_id', id,
-        'supply_point', point, 'plan', 'low', 'start', '2025-01-01', 'reading_day', 1, 'size', '30',
+        'supply_point', point, 'plan', 'low', 'start', (SELECT min(start) FROM m), 'reading_day', 1, 'size', '30',
         'issued_at', '2025-01-01T00:00:00+09:00') FROM c;
-INSERT INTO periods (supply_point, contract_id, bill_month, start, "end", state, wh, peak_wh, slots, total_yen)
-    SELECT point, id, month, start, "end",
+INSERT INTO periods (supply_point, contract_id, bill_month, start, "end", state, wh, peak_wh, slots, kwh, total_yen)
+    SELECT point, id, month, start, CASE WHEN back = 0 THEN current_date + 1 + n % 30 ELSE "end" END,
         CASE WHEN back = 0 THEN 'running' WHEN back = 1 AND n % 20 = 0 THEN 'held' ELSE 'billed' END,
-        300000, 900, 1440, 9000 FROM m, c;
+        300000, 900, 1440, 300, 9000 FROM m, c;
+UPDATE periods SET state = 'running', awaited_since = "end" WHERE state = 'held' AND contract_id LIKE '%000';
 INSERT INTO charges (supply_point, scope, charge_id, revision, contract_id, kind, bill_month, total_yen, delta_yen,
         record)
     SELECT supply_point, bill_month, md5(contract_id || bill_month), 1, contract_id, 'bill', bill_month, 9000, 9000,
@@ -63,7 +70,21 @@ INSERT INTO alerts (supply_point, alert_id, contract_id, bill_month, kind, recor
 INSERT INTO dead_letters (topic, partition, "offset", digest, value, headers, reason, message)
     SELECT 'meter.readings', 0, n, '', '\\x{charge}', '\\x90', 'malformed', 'Why.' FROM c WHERE n % 20 = 0;
 INSERT INTO meters (supply_point, contract_id, bill_month, first_slot, end_slot, first_day, last_slot, slots)
-    VALUES ('{old}', 'OLD', '2026-07', 48 * {july}, 48 * ({july} + 31), {first_day}, 48 * ({july} + 20) - 1, 960);
+    VALUES ('{old}', 'OLD', '{first:%Y-%m}', 48 * {day}, 48 * ({day} + 31), {first_day}, 48 * ({day} + 20) - 1, 960);
+INSERT INTO facts (supply_point, type, identity, contract_id, withdrawn, body)
+    SELECT point, 'payment', id || month, id, false, json_build_object('type', 'payment', 'payment_id', id || month,
+        'contract_id', id, 'paid_on', "end" + 20, 'yen', 9000, 'bill_month', month,
+        'issued_at', '2025-01-01T00:00:00+09:00') FROM m, c WHERE back > CASE WHEN n % 50 = 1 THEN 3 ELSE 1 END;
+INSERT INTO accounts (supply_point, contract_id, unpaid_from, last_dated)
+    SELECT point, id, current_date + CASE WHEN n % 50 = 1 THEN -30 ELSE 10 END, current_date - 5 FROM c;
+INSERT INTO trail (actor, via, action, details)
+    SELECT 'clerk' || n % 10, 'command', (ARRAY['send', 'close', 'accept'])[1 + n % 3],
+        json_build_object('arguments', ARRAY['close', '--contract', id]) FROM c;
+INSERT INTO trail_outcomes (entry_id, outcome) SELECT id, '{{"events": {{"usage_agreed": 1}}}}' FROM trail;
+INSERT INTO trail_facts (entry_id, keys, facts) SELECT n, ARRAY[id, point], '\\x{no_events}' FROM c;
+INSERT INTO jobs (id, kind, request, state, owner, owner_name)
+    SELECT id, 'close', json_build_object('bill_month', '2026-01', 'contract_id', id), 'done', 'clerk', 'clerk'
+    FROM c WHERE n % 10 = 0;
 """
 
 
@@ -71,17 +92,26 @@ async def fill(db: Db, contracts: int, months: int) -> None:
     await migrate.migrate(db)
     events = [builders.low_prices(), builders.low_contract(), builders.flat_readings("2026-05-10", "2026-06-10", 250)]
     charge = encode(revise(builders.rate(events).charge(), 0, 0, []))
-    july, first_day = day_number(date(2026, 7, 1)), day_number(date(2021, 7, 1))
-    records = {"charge": charge.hex(), "alert": encode(_alert()).hex()}
-    await db.execute(
-        FILL.format(contracts=contracts, months=months, old=OLD, july=july, first_day=first_day, **records)
-    )
-    old = builders.high_contract(contract_id="OLD", supply_point=OLD, start="2021-07-01", size="200")
-    prices = [events[0], builders.high_prices(effective="2021-04-01")]
+    first, began = month_start(month(0)), month_start(month(-60))
+    records = {"charge": charge.hex(), "alert": encode(_alert()).hex(), "no_events": zlib.compress(b"").hex()}
+    dates = {"first": first, "day": day_number(first), "first_day": day_number(began)}
+    await db.execute(FILL.format(contracts=contracts, months=months, old=OLD, **dates, **records))
+    old = builders.high_contract(contract_id="OLD", supply_point=OLD, start=began, size="200")
+    prices = [events[0], builders.high_prices(effective=began), *_plans_and_spot_prices()]
     await facts.replace(db, [], [facts.Filed(OLD, old), *(facts.Filed(facts.NOWHERE, one) for one in prices)])
     day = MeterDay(Series([50_000 + 100 * slot for slot in range(48)], [CONFIRMED + 1] * 48))
-    await days.save(db, [(OLD, number, day) for number in range(first_day, july + 20)])
+    await days.save(db, [(OLD, number, day) for number in range(day_number(began), day_number(first) + 20)])
     await db.execute("VACUUM ANALYZE")
+
+
+def month(ahead: int) -> Month:
+    return add_months(month_of(japan_date(datetime.now(UTC))), ahead)
+
+
+def _plans_and_spot_prices() -> Iterator[Fact]:
+    yield from (builders.low_prices(plan=f"plan-{number}") for number in range(200))
+    yield market.formula("mean", "yen = round(spot(-3, -2), 2)")
+    yield from (market.spot(day) for day in days_between(month_start(month(-24)), month_start(month(0))))
 
 
 def _alert() -> Alert:
@@ -94,20 +124,34 @@ def _alert() -> Alert:
 def paths(contracts: int) -> list[str]:
     point, contract = f"03{contracts - 100:020}", f"C{contracts - 100:06}"
     late = Paging(limit=1).plain_page([(point, "", "")] * 2, lambda key: key).next
-    charge = hashlib.md5(f"{contract}2026-05".encode()).hexdigest()
+    charge = hashlib.md5(f"{contract}{month(-2)}".encode()).hexdigest()
     shared = [
         *(f"/supply-points/{one}" for one in (point, OLD)),
         *(f"/charges{query}" for query in ("", f"?after={late}", f"?contract_id={contract}", f"/{charge}")),
-        *(f"/charges?bill_month={month}" for month in ("2026-05", "2026-07")),
-        *(f"/holds{query}" for query in ("", "?bill_month=2026-06", "?reason=unmatched")),
+        *(f"/charges?bill_month={month(ahead)}" for ahead in (-2, 0)),
+        *(f"/holds{query}" for query in ("", f"?bill_month={month(-1)}", "?reason=unmatched")),
         *(f"/alerts{query}" for query in ("", f"?supply_point={point}", f"?contract_id={contract}", "?kind=new_peak")),
         *("/dead-letters", "/dead-letters/1", "/waiting-events"),
     ]
-    pages = ["/", "/search?q=C05", "/search?q=03-0000", f"/supply-points/{OLD}?first=2022-01-01&last=2022-03-03"]
+    pages = [
+        *("/", f"/?month={month(0)}", "/search?q=C05", "/search?q=03-0000"),
+        f"/supply-points/{OLD}?first={month(-50)}-01&last={month(-49)}-28",
+        *(f"/months/{month(-1)}{query}" for query in ("", *(f"?standing={one}" for one in get_args(Standing)))),
+        *("/arrears", "/arrears?days=0", "/arrears?days=61", f"/account?contract_id={contract}"),
+        *("/plans", "/plans/price-lists?plan=low", "/plans/figure?name=mean", "/plans/spot", "/plans/missing"),
+        *("/actions", "/audit", f"/audit?text={contract}", "/audit?text=nobody", "/audit?action=accept", "/audit/1"),
+    ]
     routes = [
-        *("/status", "/months", "/contracts?prefix=C05", f"/contracts/{contract}", "/supply-points?prefix=03"),
+        *(
+            "/status",
+            "/months",
+            "/balances?overdue_days=1",
+            "/contracts?prefix=C05",
+            f"/contracts/{contract}",
+            "/supply-points?prefix=03",
+        ),
         *(f"/supply-points/{OLD}/{part}" for part in ("load-curve", "periods", "events")),
-        *("/charges?limit=500", "/charges?limit=500&bill_month=2026-05", f"/charges/{charge}/revisions"),
+        *("/charges?limit=500", f"/charges?limit=500&bill_month={month(-2)}", f"/charges/{charge}/revisions"),
     ]
     return [*pages, *shared, *(f"/api/v1{path}" for path in (*routes, *shared))]
 

@@ -17,7 +17,7 @@ from kenshin.settings import Settings
 
 
 def command(
-    serve: Annotated[bool, typer.Option("--serve", help="Then keep the console up, with live readings.")] = False,
+    serve: Annotated[bool, typer.Option("--serve", help="Then keep the console up, with a month to finish.")] = False,
 ) -> None:
     """Start a real Kafka and PostgreSQL in a temporary folder, stream a generated portfolio through the service, and
     show what comes out on its topics. Nothing is kept but the downloaded Kafka jars.
@@ -36,7 +36,7 @@ def command(
             tour = Tour(settings, is_live=serve)
             asyncio.run(tour.show())
             if serve:
-                _serve(settings, service, tour)
+                _serve(settings, service, tour, Path(data))
             else:
                 print(
                     "Next: `kenshin demo --serve` shows all this in the console, and `kenshin up` takes your own files."
@@ -44,9 +44,13 @@ def command(
         stack.abort()
 
 
-def _serve(settings: Settings, service: worker.Worker, tour: Tour) -> None:
+def _serve(settings: Settings, service: worker.Worker, tour: Tour, folder: Path) -> None:
     from kenshin.console import server
 
+    files = asyncio.run(tour.leave_work(folder))
+    print("6. Eight more customers leave the console's work list a doubt, a gap, a period without data, a missing")
+    print("price, a dead letter and arrears. One is on a market-linked plan. Upload these to finish the month:\n")
+    print(*(f"  {file}" for file in files), "", sep="\n")
     stop_on_signal(service.stopping, settings.shutdown_seconds)
     with server.in_background(settings, local=True) as url:
         print(f"The console is at {url}, with live readings flowing. Ctrl-C stops it.", flush=True)

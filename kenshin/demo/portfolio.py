@@ -61,13 +61,13 @@ def wh_of(customer: Customer, slot: int) -> int:
 
 class Portfolio:
     def __init__(self, reference: Reference, now: datetime) -> None:
-        self._reference, self._now = reference, now
+        self._reference, self.now = reference, now
         opened = japan_date(now) - timedelta(days=14)
         opened = opened.replace(day=min(max(opened.day, 2), 28))
         self.opens = [month_start(add_months(month_of(opened), back)).replace(day=opened.day) for back in (-2, -1, 0)]
 
-    def _event(self, **fields: Any) -> Event:
-        return check_event({"issued_at": self._now} | fields, self._reference.terms)
+    def event(self, **fields: Any) -> Event:
+        return check_event({"issued_at": self.now} | fields, self._reference.terms)
 
     def prices(self) -> Iterator[Event]:
         plan: dict[str, Any] = {"type": "price_list", "effective": self.opens[0], "note": "Generated for the demo"}
@@ -77,38 +77,36 @@ class Portfolio:
             {"name": "day", "hours": ["08:00", "22:00"], "days": "working", "yen": "19.50"},
             {"name": "night", "yen": "15.20"},
         ]
-        yield self._event(**plan, plan="demo-home", terms="au-kansai-household", minimum=minimum, tiers=home)
+        yield self.event(**plan, plan="demo-home", terms="au-kansai-household", minimum=minimum, tiers=home)
         yield self.shop_prices("29.80")
-        yield self._event(
-            **plan, plan="demo-factory", terms="kddi-high-voltage", basic=per_kw, bands=bands, fuel="none"
-        )
+        yield self.event(**plan, plan="demo-factory", terms="kddi-high-voltage", basic=per_kw, bands=bands, fuel="none")
         for back in range(-8, -1):
-            window = add_months(month_of(self._now), back)
-            yield self._event(type="fuel_prices", window_start=window, crude="69000", lng="83000", coal="18000")
-        for year in (self._now.year - 1, self._now.year, self._now.year + 1):
+            window = add_months(month_of(self.now), back)
+            yield self.event(type="fuel_prices", window_start=window, crude="69000", lng="83000", coal="18000")
+        for year in (self.now.year - 1, self.now.year, self.now.year + 1):
             if ("levy", str(year)) not in {(fact.type, fact.identity) for fact in self._reference.facts}:
-                yield self._event(type="levy", fiscal_year=year, yen_per_kwh="4.00")
+                yield self.event(type="levy", fiscal_year=year, yen_per_kwh="4.00")
 
     def shop_prices(self, first_tier: str, version: int = 0) -> Event:
         plan = {"plan": "demo-shop", "effective": self.opens[0], "terms": "eneres-low-voltage"}
         prices = {"basic": {"per": "kVA", "yen": "311.75"}, "tiers": _tiers(first_tier, "36.40", "40.49")}
-        stamp = self._now + timedelta(seconds=version)
-        return self._event(type="price_list", **plan, **prices, note="Generated for the demo", issued_at=stamp)
+        stamp = self.now + timedelta(seconds=version)
+        return self.event(type="price_list", **plan, **prices, note="Generated for the demo", issued_at=stamp)
+
+    def contract(self, customer: Customer, **fields: Any) -> Event:
+        names = {"contract_id": customer.contract_id, "supply_point": customer.supply_point}
+        return self.event(type="contract", **names, start=self.opens[0], reading_day=self.opens[0].day, **fields)
 
     def contracts(self) -> Iterator[Event]:
-        def contract(customer: Customer, **fields: Any) -> Event:
-            names = {"contract_id": customer.contract_id, "supply_point": customer.supply_point}
-            return self._event(type="contract", **names, start=self.opens[0], reading_day=self.opens[0].day, **fields)
-
         history = {add_months(month_of(self.opens[0]), -back): 225 - back * 7 % 30 for back in range(9)}
-        yield contract(HOUSEHOLD, plan="demo-home", payment_method="debit", alerts={"yen": [8000]})
-        yield contract(SHOP, plan="demo-shop", size=12)
-        yield contract(FACTORY, plan="demo-factory", size=230, demand_history=history)
+        yield self.contract(HOUSEHOLD, plan="demo-home", payment_method="debit", alerts={"yen": [8000]})
+        yield self.contract(SHOP, plan="demo-shop", size=12)
+        yield self.contract(FACTORY, plan="demo-factory", size=230, demand_history=history)
 
     def closed_periods(self) -> Iterator[Event]:
         for start, end in zip(self.opens, self.opens[1:], strict=False):
             for customer in CUSTOMERS:
-                yield self.readings(customer, range(first_slot(start), first_slot(end)), "confirmed", self._now)
+                yield self.readings(customer, range(first_slot(start), first_slot(end)), "confirmed", self.now)
 
     def readings(self, customer: Customer, slots: range, quality: Quality, issued_at: datetime) -> Readings:
         dark = self._dark_slots() if customer is FACTORY else ()
@@ -129,18 +127,18 @@ class Portfolio:
     def outage(self) -> Event:
         start, end = slot_start(self._dark_slots().start), slot_start(self._dark_slots().stop)
         names = {"supply_point": FACTORY.supply_point, "outage_id": "storm"}
-        return self._event(type="outage", **names, kind="interruption", start=start, end=end)
+        return self.event(type="outage", **names, kind="interruption", start=start, end=end)
 
     def correction(self) -> Event:
         """Three of the household's days were really half as much."""
         midnight = first_slot(self.opens[0] + timedelta(days=10))
         wh = [wh_of(HOUSEHOLD, slot) // 2 for slot in range(midnight, midnight + 3 * SLOTS_PER_DAY)]
         fields = {"supply_point": HOUSEHOLD.supply_point, "quality": "confirmed", "start": slot_start(midnight)}
-        return self._event(type="readings", **fields, wh=wh, issued_at=self._now + timedelta(seconds=1))
+        return self.event(type="readings", **fields, wh=wh, issued_at=self.now + timedelta(seconds=1))
 
     def spike(self, slot: int) -> Event:
         fields = {"supply_point": FACTORY.supply_point, "quality": "provisional", "start": slot_start(slot)}
-        return self._event(type="readings", **fields, wh=[SPIKE_WH], varh=[SPIKE_WH * 3 // 10])
+        return self.event(type="readings", **fields, wh=[SPIKE_WH], varh=[SPIKE_WH * 3 // 10])
 
 
 def _tiers(*prices: str) -> list[dict[str, object]]:

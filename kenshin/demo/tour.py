@@ -4,12 +4,14 @@ import asyncio
 import threading
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
+from pathlib import Path
 
 from msgspec import structs
 
 from consumers.kafka import LogReader
 from kenshin.clients import kafka
-from kenshin.clients.postgres import connected
+from kenshin.clients.postgres import connected, snapshot
+from kenshin.demo.loose_ends import LooseEnds
 from kenshin.demo.portfolio import CUSTOMERS, Portfolio
 from kenshin.settings import Settings
 from kenshin.tasks.previewing import preview
@@ -25,6 +27,8 @@ from rating.timeline import HALF_HOUR, first_slot, slot_at, slot_start
 from schemas.codec import decode_output
 from schemas.reference import load_reference
 from schemas.topics import ALERTS, CHARGES, HOLDS, Output
+from store import browsing
+from store.browsing import Scope
 
 _SHOWN = CHARGES, HOLDS, ALERTS
 LIVE_SECONDS = 3
@@ -83,6 +87,18 @@ class Tour:
             ],
         )
 
+    async def leave_work(self, folder: Path) -> list[Path]:
+        """Give the console's work list something of each kind. Returns the files that a clerk will need."""
+        loose_ends = LooseEnds(self._portfolio)
+        async with publisher(self._settings) as out:
+            await _settle(out, loose_ends.events())
+            async with snapshot(self._settings) as db:
+                charges = [charge for _, charge in await browsing.charges(db, Scope(), None, None, None)]
+            await _settle(out, loose_ends.invoices_and_payments(charges))
+            await out.publish([loose_ends.mistaken()])
+            await out.wait()
+        return loose_ends.write_files(folder)
+
     async def flow(self, stopping: threading.Event) -> None:
         """Send the half hours kept back, one every few seconds, and then the present one as it fills."""
         async with publisher(self._settings) as out:
@@ -101,13 +117,17 @@ def _part(values: Sequence[int | None], share: float) -> tuple[int, ...]:
     return tuple(round((value or 0) * share) for value in values)
 
 
+async def _settle(out: Publisher, events: Iterable[Event]) -> None:
+    await out.publish(events)
+    if refused := await out.wait():
+        raise KenshinError(f"The service refused one of the demo's events: {refused[0].message}")
+
+
 async def _outcome(out: Publisher, logs: LogReader, batches: list[list[Event]]) -> list[Output]:
     """Publish each batch in turn, and read back from Kafka what followed."""
     before = await logs.ends(_SHOWN)
     for events in batches:
-        await out.publish(events)
-        if refused := await out.wait():
-            raise KenshinError(f"The service refused one of the demo's events: {refused[0].message}")
+        await _settle(out, events)
     after = await logs.ends(_SHOWN)
     logs.consumer.assign(list(before))
     for tp, offset in before.items():
