@@ -14,6 +14,7 @@ from msgspec import msgpack
 
 from compat import keep_released_names
 from producers.files.cell_values.registers import RUNNING_TOTALS, are_running_totals
+from producers.files.meter_tables.spacing import HOURLY, are_hours_apart
 from producers.files.opening.source import Source
 from producers.files.series import Run, Slot, Written, added_up, runs, unbroken_runs
 from rating.errors import KenshinError, Refused
@@ -48,12 +49,15 @@ _Gathered = tuple[list[int], list[int | None], list[int]]
 
 
 class Sorter:
-    """With `absent_meters_are_missing`, a meter must have a row in every slot between its first and its last."""
+    """With `absent_meters_are_missing`, a meter must have a row in every slot between its first and its last.
 
-    def __init__(self, source: Source, absent_meters_are_missing: bool = False, may_be_totals: bool = False) -> None:
+    With `doubts_values`, those of a supply point are refused if they look like running totals or hourly ones.
+    """
+
+    def __init__(self, source: Source, absent_meters_are_missing: bool = False, doubts_values: bool = False) -> None:
         self._source = source
         self._absent_meters_are_missing = absent_meters_are_missing
-        self._may_be_totals = may_be_totals
+        self._doubts_values = doubts_values
         self.headed_as_totals = False
         self._gathered: dict[tuple[Owner, bool, int], _Gathered] = {}
         self._waiting = self._stored = self._rows = 0
@@ -185,7 +189,7 @@ class Sorter:
 
     def _runs(self, entries: list[Entry]) -> Iterable[Run]:
         point, _, _, reactive, _, slot, value, _ = entries[0]
-        if len(entries) == 1 and not reactive and type(value) is int:  # as all through a one-slot message
+        if len(entries) == 1 and not reactive and type(value) is int and not self.headed_as_totals:  # one-slot messages
             summary = self._source.summary
             summary.wh += value
             summary.zero += not value
@@ -199,10 +203,14 @@ class Sorter:
         numbers, wh = by_slot
         present: list[Any] = [each for each in wh if each is not None] if None in wh else wh
         self._count(point, present, span := numbers[-1] + 1 - numbers[0])
-        return unbroken_runs(numbers[0], wh) if len(present) == span else runs(map(Slot, numbers, wh, repeat(None)))
+        if len(present) == span:
+            return unbroken_runs(numbers[0], wh)
+        if self._doubts_values and are_hours_apart(numbers, wh):
+            raise self._source.refusal(HOURLY, f"supply point {point}")
+        return runs(map(Slot, numbers, wh, repeat(None)))
 
     def _count(self, point: str, wh: list[int], span: int) -> None:
-        if self._may_be_totals and are_running_totals(wh, self.headed_as_totals):
+        if self._doubts_values and are_running_totals(wh, self.headed_as_totals):
             raise self._source.refusal(RUNNING_TOTALS, f"supply point {point}")
         summary = self._source.summary
         summary.wh += sum(wh)

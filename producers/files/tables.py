@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from producers.files.fact_tables.fact_rows import find_facts, read_facts
 from producers.files.jepx import is_spot_table, read_spot_prices
-from producers.files.meter_tables.days_of_use import DAILY, is_daily
+from producers.files.meter_tables.days_of_use import other_spacing
 from producers.files.meter_tables.long import LongTable, find_long
 from producers.files.meter_tables.meter_table import MeterTable
 from producers.files.meter_tables.split_dates import with_whole_dates
@@ -28,14 +28,14 @@ def read_csv(source: Source, encoding: str) -> Iterator[Event]:
 def read_sheets(source: Source, sheets: Iterable[Sheet]) -> Iterator[Event]:
     """The sheets of a workbook share a sorter, so that a slot on two of them is noticed."""
     found, why_not = False, _NO_TABLE
-    with Sorter(source, absent_meters_are_missing=True, may_be_totals=True) as sorter:
+    with Sorter(source, absent_meters_are_missing=True, doubts_values=True) as sorter:
         for sheet in (sheet for sheet in sheets if sheet.head):
             if is_spot_table(sheet.head):
                 yield from read_spot_prices(source, sheet)
             elif facts := find_facts(sheet.head):
                 yield from read_facts(source, sheet, facts)
             elif not _read_values(MeterTable(source, sheet := with_whole_dates(sheet), sorter)):
-                why_not = DAILY if is_daily(sheet.head) else why_not
+                why_not = other_spacing(sheet.head) or why_not
                 source.summary.note(f"Sheet {sheet.number} has no table that can be read, and was passed over.")
                 continue
             found = True

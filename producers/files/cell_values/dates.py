@@ -29,6 +29,7 @@ _MOMENT = re.compile(
     rf"(?:{_WEEKDAY},? )?({_DATE})(?: ?\([^)]{{1,9}}\)| ?[月火水木金土日]曜日?| [月火水木金土日](?!\S)| {_WEEKDAY})?"
     r"[t_,\s]*((?:\d|午|[ap]m).*)?"
 )
+_TIME_IN_BRACKETS = re.compile(r"([^:]+?) ?[(\[](\d\d?:\d\d[-~\d: ]*)[)\]]")
 _SERIAL = re.compile(r"(\d{5})(?:[.,](\d+))?")
 _YEAR_MONTH = re.compile(rf"({_ERA}(?:\d\d?|元)|\d{{4}}) ?[-/.年]? ?(\d\d?) ?(?:月分?)?")
 
@@ -42,6 +43,8 @@ class Moment(NamedTuple):
 
 
 def split_moment(cell: str) -> Moment | None:
+    if cell.endswith((")", "]")) and (found := _TIME_IN_BRACKETS.fullmatch(cell)):
+        cell = f"{found[1]} {found[2]}"
     if found := _MOMENT.fullmatch(cell.lower()):
         clock = found[2] or ""
         if re.fullmatch(r"\d{4}(\d\d)?(z|\+\d{4})?", clock):

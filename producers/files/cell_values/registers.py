@@ -1,6 +1,6 @@
 """Telling a register's running totals from usage, by how the values move."""
 
-from collections import Counter
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from operator import gt, sub
 
@@ -10,21 +10,29 @@ RUNNING_TOTALS = (
 )
 _RISES_TO_A_FALL = 12
 """Usage falls about as often as it rises. A register falls only when it is reset, replaced or not read."""
+_FAR_UP_WH = 50_000
+"""More than a low-voltage supply takes in half an hour, and less than a register shows after its first weeks."""
 
 
 def are_running_totals(values: Sequence[int], headed_so: bool = False) -> bool:
     """Of one meter's values in the order of time. Less proof is needed under a heading such as 積算."""
+    values = list(filter(None, values))  # loggers write 0 for a register that they could not read
     later = values[1:]
     falls = sum(map(gt, values, later))
-    if falls * _RISES_TO_A_FALL > len(later):
+    if not values or falls * _RISES_TO_A_FALL > len(later):
         return False
-    steps = list(map(sub, later, values))
-    rises = sorted(step for step in steps if step > 0)
-    if not rises or falls * _RISES_TO_A_FALL > len(rises):
+    rises = sorted(step for step in map(sub, later, values) if step > 0)
+    if falls * _RISES_TO_A_FALL > len(rises):
         return False
-    level = sorted(values)[len(values) // 2] // rises[len(rises) // 2]
-    if not falls and (headed_so or (len(rises) >= 3 and level >= 500)):
+    is_far_up = max(values) >= _FAR_UP_WH
+    if not rises:
+        return headed_so and is_far_up
+    step = rises[len(rises) // 2]
+    if headed_so and (not falls or min(values) <= 2 * step):  # or it falls because it begins again from nothing
         return True
-    # A low, even ramp is what people make up to try a program, and no register that real use drives.
-    is_even = Counter(steps)[rises[len(rises) // 2]] >= 0.8 * len(steps)
-    return len(rises) >= 20 and (level >= 200 or not is_even)
+    level = sorted(values)[len(values) // 2] // step
+    if is_far_up and len(rises) >= 3 and (level >= 5000 if falls else level >= 500 or len(rises) >= 96):
+        return True
+    # An even ramp is what people make up to try a program, and no register that real use drives.
+    alike = bisect_right(rises, step + step // 8) - bisect_left(rises, step - step // 8)
+    return len(rises) >= 20 and alike < 0.8 * len(later)

@@ -18,7 +18,7 @@ _TIME = re.compile(
 )
 _RANGE = re.compile(r"(.+?) ?(?:[~ー-]|から|to) ?(.+?)(?:まで)?")
 _REMARK = re.compile(r" ?[(\[].*[)\]]$|[ _]?k?wh?$")
-_BRACKETED = re.compile(r"[(\[【<「] ?([^()\[\]]+?) ?[)\]】>」](.*)")
+_BRACKETED = re.compile(r"[(\[【<「〔] ?([^()\[\]]+?) ?[)\]】>」〕](.*)")
 _SLOT_NUMBER = re.compile(r"(?:第|コマ|slot|#)?[ _]?(\d\d?)(?:\.0+)?(?:コマ目?)?")
 
 

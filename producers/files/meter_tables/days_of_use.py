@@ -1,7 +1,7 @@
 """What a table's dates show: which of several columns has the day of use, and whether a row is a whole day."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from itertools import pairwise
 from statistics import median
@@ -9,11 +9,9 @@ from statistics import median
 from producers.files.cell_values.cells import column_name, supply_points_in
 from producers.files.cell_values.dates import Dates, split_moment
 from producers.files.cell_values.energy import is_value
-from producers.files.meter_tables import headings
+from producers.files.meter_tables import headings, spacing
 from producers.files.opening.sheets import Row
 from producers.files.opening.source import Mistake
-
-DAILY = "the values are daily, which is not 30-minute data; ask for the 30-minute values (30分値)"
 
 # Only to compare dates with each other, for which a wrong guess at their order does little harm.
 _ORDERS = [Dates(order, tuple) for order in ("dmy", "mdy", "ymd")]
@@ -22,13 +20,22 @@ _ORDERS = [Dates(order, tuple) for order in ("dmy", "mdy", "ymd")]
 def standing(heading: str) -> int:
     """How well a heading speaks for its dates being the days of use. Below 0, it says that they are something else."""
     if headings.DAY_OF_USE.search(heading):
+        return 3
+    if headings.DAY_MEASURED.search(heading):
         return 2
     return -1 if headings.OTHER_DAY.search(heading) else int(bool(headings.START.search(heading)))
 
 
-def check_no_rival(rows: Sequence[Row], chosen: int, rivals: Iterable[int]) -> None:
-    """`rivals` are the columns that have as good a claim as the chosen one."""
+def is_plain(heading: str) -> bool:
+    """日付 is, and ファイル日付 is not."""
+    return bool(headings.DATE.search(heading)) and not headings.DAY_HANDLED.search(heading)
+
+
+def check_no_rival(rows: Sequence[Row], chosen: int, rivals: Mapping[int, str]) -> None:
+    """`rivals` has the heading of the chosen column, and of each that has as good a `standing`."""
     for rival in sorted(set(rivals) - {chosen}):
+        if is_plain(rivals[chosen]) and headings.DAY_HANDLED.search(rivals[rival]):
+            continue
         pairs = [(_day(row.at(chosen)), _day(row.at(rival))) for row in rows]
         if sum(None not in pair and pair[0] != pair[1] for pair in pairs) > len(pairs) / 2:
             left, right = map(column_name, sorted((chosen, rival)))
@@ -72,12 +79,16 @@ def runs_day_by_day(rows: Sequence[Row], column: int) -> bool:
     return False
 
 
-def is_daily(head: Sequence[Row]) -> bool:
-    """Of a sheet in which no half hours were found: whether it has numbers for one day after another."""
+def other_spacing(head: Sequence[Row]) -> str | None:
+    """Of a sheet in which no half hours were found: what to call its numbers, if they are for one day after another."""
     valued = [row for row in head if any(map(is_value, row.cells))]
-    down = (column for column in range(8) if count_days(valued, column) > 1 and rows_a_day(valued, column) < 4)
-    across = ([Row(0, [cell], [cell]) for cell in row.cells] for row in head if 1 < len(head) < 20)
-    return any(runs_day_by_day(valued, column) for column in down) or any(runs_day_by_day(row, 0) for row in across)
+    for column in range(8):
+        if dated := [row for row in valued if _day(row.at(column))]:
+            down, across = rows_a_day(dated, column), median(sum(map(is_value, row.cells)) for row in dated)
+            if runs_day_by_day(dated, column) or (down in (24, 96) and _is_written_date(dated[0].at(column))):
+                return spacing.called(max(down, across))
+    as_columns = ([Row(0, [cell], [cell]) for cell in row.cells] for row in head if 1 < len(head) < 20)
+    return spacing.DAILY if any(runs_day_by_day(row, 0) for row in as_columns) else None
 
 
 def _day(cell: str) -> date | None:

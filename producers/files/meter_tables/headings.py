@@ -15,6 +15,10 @@ METER = _words(r"計器|計量器|メーター?(番号|id)|meter[ _-]?(id|no|num
 CUSTOMER = _words(r"id$|.番号|コード|名|需要家|顧客|お客|customer|name|site|household|account")
 DATE = _words(r"年月日|日付|日時|対象日|使用日|date|day")
 TIME = _words(r"時刻|時間|コマ|時限|^時$|slot|time|period|hour$")
+SLOT = _words(r"コマ|コード|時限|slot|period")
+HOUR = _words(r"^(時|hours?|hr)$")
+PEAK = _words(r"最大|ピーク|peak|max")
+WHOLE_DATE = _words(r"^(年月日|日付|日時|date|date[ _]?time|timestamp)$")
 START = _words(r"開始|start|begin|^from$")
 END = _words(r"終了|(?<![a-z])end|^to$")
 UTC = _words(r"(utc|gmt)(?! ?\+)")
@@ -30,25 +34,37 @@ NOT_ENERGY = _words(
     r"円|料金|単価|金額|温|湿度|力率|契約|電圧|電流|乗率|備考|曜|フラグ|price|cost|yen|temp|flag|note|^no\.?$"
 )
 NOT_USAGE = _words(r"指示数|指針|積算|累[計積]|売電|発電|逆潮|cumul|register|export|generat|solar")
-REGISTER = _words(r"指示[数値]|指針|積算|累[計積]|cumul|register|running total|meter read")
-DAY_OF_USE = _words(
-    r"(対象|使用|利用|計測|計量)(年月)?日|取得年月日|(usage|use|consumption|target)[ _]?(date|day)|JP06116|JP06423"
+REGISTER = _words(r"指示[数値]|指針|(?<!30分)(?<!30分間)積算|累[計積]|cumul|register(?!ed)|running total")
+MONEY_OR_SIZE = _words(r"円|料金|単価|金額|契約電力|price|cost|yen|contract")
+OTHER_UNIT = _words(r"(?:[(\[]|単位 ?:? ?)(円|円/kwh|yen|°c|%|kg(?:-co2)?|m3|k?varh)(?:[)\]]|$)")
+DAY_OF_USE = _words(r"(対象|使用|利用)(年月)?日|(usage|use|consumption|target)[ _]?(date|day)|JP06116|JP06423")
+DAY_MEASURED = _words(r"(計測|計量|測定)(年月)?日|取得年月日")
+DAY_HANDLED = _words(
+    r"検針|取込|取り込|確定|収集|取得|報告|集計|受付|入力|ファイル|前[年月週日]|締|read|import|load|report|process|file|last|prev"
 )
+"""Some tables head their only dates so, but beside a plain 日付 they are not the days of use."""
 OTHER_DAY = _words(
     r"作成|出力|送信|受信|配信|提供|更新|登録|処理|発行|請求|契約|次回|前回|(使用|供給)開始日(?!時)|ダウンロード"
     r"|creat|generated|export|download|fetch|updat|modif|issue|sent|receiv|bill|contract|JP06114"
 )
 TOTAL = _words(r"[合小総累日月]\s*計|^計$|平均|最[大小]|^(grand |sub ?)?totals?\b|^sum\b|^average|^(max|min)(imum)?\b")
 REMARK = _words(r"^(備考|注|※|\*|#|notes?\b|以上|出典|source)")
-TITLE_KEY = _words(r"地点|名|住所|期間|契約|お客|出力|作成|supply|customer|name|address")
+KIND_KEY = _words(r"^(データ|計量)?(種別|種類|区分|項目)$|^(kind|type|channel)$")
+DOWNLOAD = _words(r"^(export|generated)$")
+"""As a title or a sheet's name, this speaks of the file and not of its energy."""
+TITLE_KEY = _words(r"地点|名|住所|事業所|期間|契約|お客|出力|作成|supply|customer|name|address")
 
-_USAGE = _words(r"使用(電力)?量|使用電力|消費|買電|順潮|usage|consum|import")
+_USAGE = _words(r"使用(電力)?量|使用電力|(?<!自家)消費|買電|順潮|usage|(?<!self.)consum|import")
 _GENERATION = _words(
-    r"発電(?![所者機側設事(]|株式|合同|有限)|発電(?=\(k?w)|売電|逆潮|余剰|買取|受給電力"
-    r"|generation(?![ _]?(date|time))|feed[ -]?in|\b(sales|sold)(?= ?\(k?w| energy)"
+    r"発電(?![所者機側設事(]|補給)|発電(?=\(k?w)|売電|逆潮|余剰|買取(?=$|[ (電量実])|受給電力|[送放]電(?=(電力)?量)"
+    r"|^(太陽光|pv)(?=$| ?[(\[]|出力|電力量)|(?<![a-z])(solar|pv)(?=[ _](k?wh|yield|output|production))"
+    r"|(?<=electricity )(sales|sold)|^production(?= ?[(\[]k?w)"
+    r"|(?<!report )(?<!file )generation(?![ _]?(date|time))|feed[ -]?in|\b(sales|sold)(?= ?\(k?w| energy)"
     r"|(?<=energy )(generated|exported|export|sold)|(?<=solar )(output|production|energy)"
     r"|(generated|exported|export)(?=[ _](energy|power|k?wh))|^(solar|export|generated|sales)(?=$| ?[(\[])"
 )
+_A_FIRM = _words(r"(株式|有限|合同)会社|\([株有同]\)|御中|様|\b(ltd|inc|llc|corp|co)\b")
+_AN_AMOUNT = _words(r"量|実績|wh|energy")
 _UNIT = _words(r"(?<![\d×])(?<!\d )(千kwh|mwh|kwh|kvarh|(?<![a-z])(?:wh|kw|varh)|(?<=[(\[])w(?=[)\]]))(?![a-z])")
 _SPLIT_UNIT = _words(r"(?<=(?<![a-z])[km])[ _.・-](?=w|var)|(?<=(?<![a-z])kw)[ _.・·-](?=h(?![a-z]))")
 _ABOUT_SOMETHING_ELSE = _words(r"契約|最大|合計|円|単価|容量|total|max|contract|yen|price")
@@ -78,7 +94,9 @@ def speaks_of_usage(text: str) -> bool:
 
 
 def generation_named(text: str) -> str | None:
-    """The word that makes these values energy generated or sold, unless the text speaks of usage too."""
+    """The word that makes these values energy generated or sold, unless the text speaks of usage or names a firm."""
+    if _A_FIRM.search(text) and not _AN_AMOUNT.search(text):
+        return None
     found = _GENERATION.search(text)
     return found[0] if found and not speaks_of_usage(text) else None
 

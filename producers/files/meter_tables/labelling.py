@@ -5,19 +5,15 @@ from collections.abc import Iterable
 from producers.files.cell_values.cells import shown
 from producers.files.cell_values.times import DAY, HALF_HOUR, JAPAN, NOTATIONS, Notation, half_hours
 from producers.files.meter_tables import headings
+from producers.files.meter_tables.spacing import FINER, HOURLY, BeyondTheDay, OffGrid
 from producers.files.opening.source import Mistake, Source
 from producers.files.options import Labels
 from producers.files.sorter import Sorter
 from rating.timeline import SLOTS_PER_DAY, slot_start
 
-HOURLY = "the values are hourly or coarser, which is not 30-minute data; ask for the 30-minute values (30分値)"
 _A_DAY_APART = (
     "the values are daily, and hourly or coarser ones cannot be billed; ask for the 30-minute values (30分値)"
 )
-
-
-class OffGrid(Mistake):
-    """A time that is not on the half hour."""
 
 
 class Labelling:
@@ -38,10 +34,7 @@ class Labelling:
         labels = [label for cell in cells if (label := NOTATIONS[self._notation](cell))]
         off = sum(half_hours(label.seconds) is None or (label.length or HALF_HOUR) < HALF_HOUR for label in labels)
         if off > max(1, len(labels) / 4):
-            raise Mistake(
-                "many of its times are not half an hour apart, and only 30-minute values are read; "
-                "ask for the 30-minute values (30分値)"
-            )
+            raise Mistake(FINER)
 
     def half_hour(self, cell: str, day: object = None, owner: object = None) -> int | None:
         """Half hours after Japan's midnight of the day as written. None for an hour's total among the half hours."""
@@ -52,7 +45,8 @@ class Labelling:
         """What a label says whatever stands around it, and whether that is all. If not, ask `in_its_day`."""
         label = NOTATIONS[self._notation](cell)
         if label is None:
-            raise Mistake(f"{shown(cell)} is not a {'slot number' if self._notation == 'number' else 'time of day'}")
+            kind = BeyondTheDay if self._notation == "number" and cell.isdigit() else Mistake
+            raise kind(f"{shown(cell)} is not a {'slot number' if self._notation == 'number' else 'time of day'}")
         if label.length == 2 * HALF_HOUR:
             self._hourly_ranges = True
             return None, True
@@ -86,13 +80,24 @@ class Labelling:
                 raise Mistake(HOURLY)
             return
         first, last, whole_hours_apart = self._sorter.extent(self._since)
-        numbered_hours = self._notation == "number" and max(self._seen, default=0) in (23, 24)
-        if numbered_hours or (whole_hours_apart and last - first > 2):
+        if self._numbers_hours(last - first) or (whole_hours_apart and last - first > 2):
             raise Mistake(_A_DAY_APART if len(self._seen) == 1 else HOURLY)
         if self._hourly_ranges:
             self._source.summary.note("Hourly totals among the 30-minute values were passed over.")
         if self._labels(first, last) == "end":
             self._sorter.move_back(self._since)
+
+    def _numbers_hours(self, span: int) -> bool:
+        """Or bands of hours. The day's first few slots, day after day, must be headed as slots."""
+        highest = max(self._seen, default=0)
+        if self._notation != "number" or highest > 24:
+            return False
+        are_bands = 1 < highest <= len(self._seen) and span > 2 * SLOTS_PER_DAY
+        return (
+            highest >= 23
+            or (are_bands and not headings.SLOT.search(self._heading))
+            or bool(headings.HOUR.search(self._heading))
+        )
 
     def _labels(self, first: int, last: int) -> Labels:
         given, (said, why) = self._source.options.labels, self._what_the_table_says()

@@ -1,7 +1,7 @@
 """Long tables: a row a slot, dated in one column or in two."""
 
 from collections.abc import Iterator, Sequence
-from itertools import dropwhile
+from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
 from producers.files.cell_values.cells import is_missing, shown, supply_points_in
@@ -10,9 +10,10 @@ from producers.files.cell_values.energy import is_value
 from producers.files.cell_values.times import NOTATIONS, Notation, half_hours, notation_of
 from producers.files.meter_tables import days_of_use, headings
 from producers.files.meter_tables.known_rows import KnownRows, Target, When
-from producers.files.meter_tables.labelling import Labelling, OffGrid
+from producers.files.meter_tables.labelling import Labelling
 from producers.files.meter_tables.meter_table import MeterTable
 from producers.files.meter_tables.owners import Owners
+from producers.files.meter_tables.spacing import OffGrid
 from producers.files.meter_tables.value_columns import value_columns
 from producers.files.opening.sheets import HEAD_ROWS, Row
 from producers.files.opening.source import Mistake
@@ -33,6 +34,9 @@ class Layout(NamedTuple):
         moment = split_moment(row.at(self.date))
         return (moment.clock or "0:00") if moment else ""
 
+    def has_value(self, row: Row) -> bool:
+        return any(is_value(cell) for column, cell in enumerate(row.cells) if column not in (self.date, self.time))
+
     def half_hour(self, row: Row) -> int | None:
         label = NOTATIONS[self.notation](self.clock(row))
         return half_hours(label.seconds) if label else None
@@ -51,7 +55,11 @@ def find_long(head: Sequence[Row]) -> Layout | None:
         return None
     merits = [_merit(layout, head) for layout in layouts]
     best = layouts[merits.index(max(merits))]
-    rivals = [layout.date for layout, merit in zip(layouts, merits, strict=True) if merit[:5] == max(merits)[:5]]
+    rivals = {
+        layout.date: _heading_above(head, layout.sample[0], layout.date)
+        for layout, merit in zip(layouts, merits, strict=True)
+        if merit[:5] == max(merits)[:5]
+    }
     days_of_use.check_no_rival(best.sample, best.date, rivals)
     return best
 
@@ -59,7 +67,13 @@ def find_long(head: Sequence[Row]) -> Layout | None:
 def _is_a_row_a_day(layout: Layout, head: Sequence[Row]) -> bool:
     """Then what passes for its time is a row's number, a count of hours, or the time of a peak or of a download."""
     rows, heading = layout.sample, _heading_above(head, layout.sample[0], layout.time)
-    if layout.notation != "clock" and not _heads_times(heading) and days_of_use.rows_a_day(rows, layout.date) < 3:
+    if layout.notation != "clock" and not _heads_times(heading):
+        never_restarts = (
+            len(set(map(layout.clock, rows))) == len(rows) and days_of_use.count_days(rows, layout.date) > 2
+        )
+        if never_restarts or days_of_use.rows_a_day(rows, layout.date) < 3:
+            return True
+    if headings.PEAK.search(heading) and days_of_use.rows_a_day(rows, layout.date) == 1:
         return True
     if len(set(map(layout.clock, rows))) == 1:
         if len(head) == HEAD_ROWS:  # it may be sorted by slot
@@ -106,8 +120,7 @@ def _with_sample(layout: Layout) -> Layout:
     """From the first row that has a time and something else on."""
     timed = [row for row in layout.sample if NOTATIONS[layout.notation](layout.clock(row))]
     for index, row in enumerate(timed):
-        others = [cell for column, cell in enumerate(row.cells) if column not in (layout.date, layout.time)]
-        if any(map(is_value, others)):
+        if layout.has_value(row):
             return layout._replace(sample=[row for row in timed[:index] if _is_slot(row, layout)] + timed[index:])
     return layout._replace(sample=[row for row in timed if len(timed) > 2 and len(row.cells) > 1])
 
@@ -123,12 +136,14 @@ def _merit(layout: Layout, head: Sequence[Row]) -> tuple[object, ...]:
         (moment and moment.date, layout.half_hour(row)) for moment, row in zip(moments, layout.sample, strict=True)
     }
     heading = _heading_above(head, layout.sample[0], layout.date)
+    is_headed = days_of_use.standing(heading) > 1 or bool(headings.WHOLE_DATE.search(heading))
     return (
         len(layout.sample) > len(head) / 2,
-        not any(moment.is_serial for moment in moments if moment),
+        is_headed or not any(moment.is_serial for moment in moments if moment),
         days_of_use.standing(heading) >= 0,
         len(slots),
         days_of_use.standing(heading),
+        days_of_use.is_plain(heading),
         bool(headings.DATE.search(heading)),
         layout.notation == "clock",
         layout.time == layout.date,
@@ -144,9 +159,15 @@ def _heading_above(head: Sequence[Row], first: Row, column: int) -> str:
 def _header(head: Sequence[Row], first: Row) -> list[Row]:
     """The row above the data, and the one above that if both are needed to head the columns."""
     above = [row for row in head if row.number < first.number and not _is_title(row)][-2:]
-    if len(above) == 2 and above[0].number + 1 != above[1].number:
+    if len(above) == 2 and (above[0].number + 1 != above[1].number or _names_generation(above[0])):
         return above[1:]
     return above
+
+
+def _names_generation(row: Row) -> bool:
+    """A title of several pairs, such as `お客さま名, 見本, 種別, 売電`."""
+    kinds = (cell for key, cell in pairwise(row.cells) if headings.KIND_KEY.search(key))
+    return bool(headings.TITLE_KEY.search(row.at(0))) and any(map(headings.generation_named, kinds))
 
 
 def _is_title(row: Row) -> bool:
@@ -169,7 +190,7 @@ class LongTable:
         width = max(len(row.cells) for row in self._header + layout.sample)
         names = {column: _heading_above(head, first, column) for column in range(width)}
         self._labelling = Labelling(table.source, table.sorter, layout.notation, names[layout.time])
-        self._labelling.check_spacing(map(layout.clock, layout.sample))
+        self._labelling.check_spacing(layout.clock(row) for row in layout.sample if layout.has_value(row))
         table.read_subject([names[layout.date], names[layout.time]], None)
         dated = {layout.date, layout.time, *days_of_use.written_date_columns(layout.sample)}
         names = {column: name for column, name in names.items() if column not in dated}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 
 from producers.files.cell_values.cells import (
     column_name,
@@ -13,6 +14,7 @@ from producers.files.cell_values.cells import (
 from producers.files.cell_values.dates import Dates
 from producers.files.cell_values.energy import UNIT_NAMES, Energy, is_value
 from producers.files.meter_tables import headings
+from producers.files.meter_tables.spacing import FINER, MOST_STRAYS, BeyondTheDay, OffGrid
 from producers.files.opening.sheets import Row, Sheet, place
 from producers.files.opening.source import Mistake, Source
 from producers.files.options import DecimalMark
@@ -35,7 +37,9 @@ class MeterTable:
         self._points_said_at = self._units_said_at = sorter.size
         self._provisional = "速報" in sheet.name
         self._generation: tuple[str, Row | None] | None = None
-        self.read_subject([sheet.name], None)
+        self._other_unit: tuple[str, Row] | None = None
+        self._strays = 0
+        self._read_caption([sheet.name], None)
 
     def refusal(self, why: str | Refused, row: Row | None = None, column: int | None = None) -> Refused:
         return self.source.refusal(why, self._place(row, column))
@@ -66,9 +70,21 @@ class MeterTable:
             self._title_units = units | (self._title_units if self._units_said_at == self.sorter.size else set())
             self._units_said_at = self.sorter.size
         self.read_qualifiers(row.cells)
-        first = next(filter(None, row.cells))
-        if not (headings.REMARK.search(first) or (headings.TITLE_KEY.search(first) and any(row.cells[1:]))):
-            self.read_subject((cell for cell in row.cells if not headings.TOTAL.search(cell)), row)
+        first, *rest = filled = list(filter(None, row.cells))
+        if headings.REMARK.search(first):
+            return
+        if headings.TITLE_KEY.search(first) and rest:
+            self._read_caption([cell for key, cell in pairwise(filled) if headings.KIND_KEY.search(key)], row)
+            return
+        # A word before a number, as in 前回指示数 1234, speaks of that number only.
+        words = [cell for cell, after in pairwise([*filled, ""]) if not is_value(after) or supply_point(after)]
+        self.sorter.headed_as_totals |= any(map(headings.REGISTER.search, words))
+        self._read_caption([cell for cell in words if not headings.TOTAL.search(cell)], row)
+        if not rest and (found := headings.OTHER_UNIT.search(first)):
+            self._other_unit = found[1], row
+
+    def _read_caption(self, texts: Iterable[str], row: Row | None) -> None:
+        self.read_subject((text for text in texts if not headings.DOWNLOAD.search(text)), row)
 
     def read_subject(self, texts: Iterable[str], row: Row | None) -> None:
         """What a title or a heading says that the values below it are."""
@@ -77,7 +93,7 @@ class MeterTable:
             if word := headings.generation_named(text):
                 self._generation = word, row
             elif headings.speaks_of_usage(text):
-                self._generation = None
+                self._generation = self._other_unit = None
 
     def check_is_usage(self) -> None:
         if self._generation:
@@ -104,6 +120,9 @@ class MeterTable:
         """What the headings say, else the title, else the options."""
         units = set(said) or self._title_units - set(REACTIVE_UNITS)
         given = self.source.options.unit
+        if not units and self._other_unit:
+            unit, row = self._other_unit
+            raise self.refusal(f"the table is titled as values in {unit}, not usage; leave it out", row)
         if len(units) != 1:
             return given
         if given and units != {given}:
@@ -154,6 +173,9 @@ class MeterTable:
         if any(map(headings.TOTAL.search, row.cells)) and not any(map(headings.SUPPLY_POINT.search, labels)):
             self.source.summary.note("Rows of totals were passed over.")
         elif has_values and not is_title:
+            self._strays += isinstance(why, OffGrid | BeyondTheDay)
+            if self._strays > MOST_STRAYS:
+                raise self.refusal(FINER, row)
             self.bad(why, row)
         else:
             self.read_title(row)

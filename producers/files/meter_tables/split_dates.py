@@ -1,10 +1,14 @@
-"""Dates spread over columns headed year, month and day, and times over hour and minute, put into one cell each."""
+"""Dates spread over columns headed year, month and day, and times over hour and minute, put into one cell each.
+
+A date that stands alone above its day's times is put over the values, where a transposed table has it.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from producers.files.cell_values.dates import year_month
+from producers.files.cell_values.dates import split_moment, year_month
+from producers.files.meter_tables import headings
 from producers.files.opening.sheets import Row, Sheet
 
 _PARTS = {
@@ -40,15 +44,36 @@ class _Join(NamedTuple):
 def with_whole_dates(sheet: Sheet) -> Sheet:
     """The sheet itself, unless it has such headings. Every other cell stays in its column."""
     joins = next(filter(None, map(_joins, sheet.head[:40])), None)
-    if not joins:
-        return sheet
-    return Sheet(lambda: _joined(sheet, joins), sheet.number, sheet.name, sheet.delimiter)
+    if joins:
+        return Sheet(lambda: _joined(sheet, joins), sheet.number, sheet.name, sheet.delimiter)
+    if _is_a_block_a_day(sheet.head):
+        return Sheet(lambda: map(_over_the_values, sheet.rows()), sheet.number, sheet.name, sheet.delimiter)
+    return sheet
+
+
+def _is_a_block_a_day(head: Sequence[Row]) -> bool:
+    """A single date might be that of the download, so it takes two."""
+    if any(any(row.cells[2:]) or (row.at(1) and split_moment(row.at(0))) or _is_a_day(row.at(1)) for row in head):
+        return False
+    return len({row.at(0) for row in head if _is_a_day(row.at(0))}) > 1
+
+
+def _is_a_day(cell: str) -> bool:
+    moment = split_moment(cell)
+    return bool(moment and not moment.is_serial and not moment.clock.strip("0:. "))
+
+
+def _over_the_values(row: Row) -> Row:
+    cells = ["", row.at(0)]
+    return Row(row.number, cells, cells) if _is_a_day(row.at(0)) and not any(row.cells[1:]) else row
 
 
 def _joins(row: Row) -> list[_Join]:
     found = {
         part: at for at, cell in enumerate(row.cells) for part, words in _HEADINGS.items() if words.fullmatch(cell)
     }
+    if any(map(headings.WHOLE_DATE.search, row.cells)):  # then the parts were worked out from it, to sort by
+        found.pop("day", None)
     return [_Join(parts, [found[part] for part in parts]) for parts in _FORMS if found.keys() >= set(parts)]
 
 

@@ -31,7 +31,7 @@ def find_transposed(head: Sequence[Row]) -> Layout | None:
             continue
         if found and row.number > found.header.number + 4:
             break
-        if found and _is_of_other_days(row):
+        if found and _gives_way(row, found.header):
             continue
         below = head[index + 1 : index + 1 + SLOTS_PER_DAY]
         if sum(_has_written_date(each) for each in below) > len(below) / 2:
@@ -44,9 +44,16 @@ def find_transposed(head: Sequence[Row]) -> Layout | None:
     return found
 
 
-def _is_of_other_days(row: Row) -> bool:
-    """Such as the day on which each column was fetched."""
-    return days_of_use.standing(" ".join(row.cells[: _day_columns(row)[0]])) < 0
+def _gives_way(row: Row, above: Row) -> bool:
+    """Whether its dates are others than the days of use, such as the day on which each column was fetched."""
+    own, other = (" ".join(each.cells[: _day_columns(each)[0]]) for each in (row, above))
+    if days_of_use.standing(own) < 0:
+        return True
+    if row.number != above.number + 1 or _day_columns(row) != _day_columns(above) or days_of_use.standing(other) < 0:
+        return False
+    if days_of_use.standing(own) > 1 or headings.TIME.search(own):
+        return False
+    return days_of_use.standing(other) > 1 or bool(headings.DAY_HANDLED.search(own))
 
 
 def _has_written_date(row: Row) -> bool:
@@ -69,10 +76,12 @@ class TransposedTable:
             if row.number < header.number:
                 table.read_title(row)
         self._labelling = Labelling(table.source, table.sorter, layout.notation, header.at(layout.time))
-        self._labelling.check_spacing(row.at(layout.time) for row in table.sheet.head if row.number > header.number)
+        below = [row for row in table.sheet.head if row.number > header.number]
+        valued = (row for row in below if any(map(is_value, row.cells[layout.time + 1 :])))
+        self._labelling.check_spacing(row.at(layout.time) for row in valued)
         self._take_header(header)
         names = {column: header.at(column) for column in range(min(self._days)) if column != layout.time}
-        self._owners = Owners(table, names, [row for row in table.sheet.head if row.number > header.number])
+        self._owners = Owners(table, names, below)
 
     def _take_header(self, header: Row) -> None:
         self._header = header
@@ -137,7 +146,9 @@ class TransposedTable:
         columns = _day_columns(row)
         if columns[0] != min(self._days) or any(map(headings.TITLE_KEY.search, row.cells[: columns[0]])):
             return False
-        if _is_of_other_days(row) or any(is_value(cell) for at, cell in enumerate(row.cells) if at not in columns):
+        if _gives_way(row, self._header) or any(
+            is_value(cell) for at, cell in enumerate(row.cells) if at not in columns
+        ):
             return False
         serials = [int(row.at(column)) for column in columns if len(row.at(column)) == 5 and row.at(column).isdigit()]
         return _has_written_date(row) or (len(serials) > 1 and all(b - a == 1 for a, b in pairwise(serials)))

@@ -101,7 +101,8 @@ def _only_one(table: MeterTable, names: dict[int, str], sample: Sequence[Row]) -
             "choose one with --column, by its heading or letter"
         )
     if not left:
-        if any(headings.units_in([name]) or headings.ENERGY_TERM.search(name) for name in names.values()):
+        worth_naming = (name for name in names.values() if not headings.MONEY_OR_SIZE.search(name))
+        if any(headings.units_in([name]) or headings.ENERGY_TERM.search(name) for name in worth_naming):
             raise table.refusal("no column is headed as usage; choose one with --column, by its heading or letter")
         raise table.refusal("every column of numbers is headed as something other than energy; ask for the usage")
     ((column, name),) = left.items()

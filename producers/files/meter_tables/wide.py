@@ -10,9 +10,10 @@ from producers.files.cell_values.dates import split_moment
 from producers.files.cell_values.energy import is_value
 from producers.files.cell_values.times import NOTATIONS, Notation, notation_of
 from producers.files.meter_tables import days_of_use, headings
-from producers.files.meter_tables.labelling import HOURLY, Labelling
+from producers.files.meter_tables.labelling import Labelling
 from producers.files.meter_tables.meter_table import MeterTable
 from producers.files.meter_tables.owners import Owners
+from producers.files.meter_tables.spacing import HOURLY
 from producers.files.opening.sheets import Row
 from producers.files.opening.source import Mistake
 from rating.timeline import SLOTS_PER_DAY, first_slot
@@ -134,18 +135,19 @@ class WideTable:
 
     def _date_column(self, below: Sequence[Row]) -> int:
         header = self._layout.header
-        merits = {}
+        merits, names = {}, {}
         for column in _other_columns(self._layout, below):
             moments = [moment for row in below if (moment := split_moment(row.at(column)))]
-            headed = bool(header and headings.DATE.search(header.at(column)))
+            name = names[column] = header.at(column) if header else ""
+            headed = bool(headings.DATE.search(name))
             if moments and (headed or column < min(self._slots) or not moments[0].is_serial):
-                standing = days_of_use.standing(header.at(column)) if header else 0
+                standing, is_plain = days_of_use.standing(name), days_of_use.is_plain(name)
                 days = len({moment.date for moment in moments})
-                merits[column] = (headed or not moments[0].is_serial, standing >= 0, days, standing, headed)
+                merits[column] = (headed or not moments[0].is_serial, standing >= 0, days, standing, is_plain, headed)
         if not merits:
             raise self._table.refusal("no column beside these slots holds dates with a year, like 2026/1/10", header)
         chosen = max(merits, key=merits.__getitem__)
-        rivals = [column for column, merit in merits.items() if merit[:-1] == merits[chosen][:-1]]
+        rivals = {column: names[column] for column, merit in merits.items() if merit[:4] == merits[chosen][:4]}
         days_of_use.check_no_rival([row for row in below if split_moment(row.at(chosen))], chosen, rivals)
         return chosen
 

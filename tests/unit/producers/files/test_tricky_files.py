@@ -75,6 +75,8 @@ TOTALS = {
     "with a failed read": [0 if at == 30 else 5_000_000 + total for at, total in enumerate(accumulate(usage()))],
     "of an empty house": [5_000_000 + at // 20 * 100 for at in range(96)],
     "rising evenly": [5_000_000 + at * 500 for at in range(96)],
+    "often not read": [0 if at % 7 == 3 else 5_000_000 + total for at, total in enumerate(accumulate(usage()))],
+    "of a day not yet over": [5_000_000 + total for total in accumulate(usage(15))] + [0] * 33,
     "of two hours": [5_000_000, 5_000_300, 5_000_400, 5_000_900],
 }
 
@@ -92,7 +94,17 @@ def test_a_heading_of_totals_is_not_answered_with_an_option_if_the_values_bear_i
     assert "--column" not in refusal(path)
 
 
-@pytest.mark.parametrize("wh", [usage(), [500] * 96, [0] * 48 + [300] * 48, sorted(usage(12))])
+@pytest.mark.parametrize("wh", [[4_321_000] * 96, [4_321_000], [500 + at % 48 * 500 for at in range(96)]])
+def test_a_register_that_stands_still_or_rises_evenly_is_known_by_its_heading(tmp_path, wh):
+    assert "running totals" in refusal(write(tmp_path, long_of(wh, "指示数(Wh)")), column="C")
+    assert "running totals" in refusal(write(tmp_path, ["累計", *long_of(wh)]))
+    assert list(values(write(tmp_path, ["前回指示数,1234", *long_of(wh)])).values()) == wh
+
+
+RAMPS = [list(range(1000, 1096)), [200_000 + at % 48 * 100 for at in range(96)], [at * 31 // 3 for at in range(48)]]
+
+
+@pytest.mark.parametrize("wh", [usage(), [500] * 96, [0] * 48 + [300] * 48, sorted(usage(12)), *RAMPS])
 def test_usage_that_is_flat_or_rises_for_a_morning_is_no_register(tmp_path, wh):
     assert list(values(write(tmp_path, long_of(wh))).values()) == wh
 
@@ -106,7 +118,15 @@ def with_other_date(shape, headings):
 
 @pytest.mark.parametrize("shape", ["long", "wide"])
 def test_of_two_dates_the_headings_choose_or_the_file_is_refused(tmp_path, shape):
-    for headings in ("作成日,日付", "日付,対象日", "date,usage_date", "exported,x"):
+    for headings in (
+        "作成日,日付",
+        "日付,対象日",
+        "date,usage_date",
+        "exported,x",
+        "検針日,日付",
+        "read_date,date",
+        "計量日,使用日",
+    ):
         assert values(write(tmp_path, with_other_date(shape, headings))) == EXPECTED
     for headings in ("日付1,日付2", "date,x", ","):
         assert "two columns hold dates (A and B)" in refusal(write(tmp_path, with_other_date(shape, headings)))
@@ -114,7 +134,17 @@ def test_of_two_dates_the_headings_choose_or_the_file_is_refused(tmp_path, shape
 
 def test_a_second_row_of_dates_does_not_move_a_transposed_table(tmp_path):
     header, *rows = transposed_rows()
-    assert values(write(tmp_path, [header, "更新日,2026-02-01,2026-02-02", *rows])) == EXPECTED
+    for label in ("更新日", "確定日"):
+        other = f"{label},2026-02-01,2026-02-02"
+        assert values(write(tmp_path, [header, other, *rows])) == EXPECTED
+        assert values(write(tmp_path, [other, header, *rows])) == EXPECTED
+
+
+def test_a_day_of_use_that_excel_left_as_a_serial_outranks_a_written_date(tmp_path):
+    rows = long_rows(
+        lambda day, i: f"{day + timedelta(1)},{(day - date(1899, 12, 30)).days},{hm(i)}", "作成日,対象日,時刻,kWh"
+    )
+    assert values(write(tmp_path, rows)) == EXPECTED
 
 
 def test_half_a_day_of_half_hours_is_not_called_hourly(tmp_path):
@@ -132,6 +162,7 @@ DAILY = {
     "numbered backwards": [f"{7 - at},{day},70.5" for at, day in enumerate(WEEK)],
     "the day of the month": ["date,d,kWh", *(f"{day},{day.day},70.5" for day in WEEK)],
     "a column a day": [",".join(["日付", *map(str, WEEK)]), "kWh" + ",70.5" * 7],
+    "numbered bands": ["No,日付,kWh", *(f"{at + 1},{WEEK[at // 3]},4.5" for at in range(21))],
     "midnights": ["date,kWh", *(f"{day} 0:00,70.5" for day in WEEK)],
     "two supply points": [
         f"{2 * at + n + 1},{p},{day},70.5" for at, day in enumerate(WEEK) for n, p in enumerate((POINT, OTHER))
@@ -142,6 +173,29 @@ DAILY = {
 @pytest.mark.parametrize("name", DAILY)
 def test_daily_tables_are_called_that(tmp_path, name):
     assert "the values are daily" in refusal(write(tmp_path, DAILY[name]), unit="kwh", labels="start")
+
+
+HOURLY = {
+    "part of a day": ["日付,時,kWh", *(f"{WEEK[0]},{hour},1" for hour in range(15))],
+    "bands": ["日付,時間帯,kWh", *(f"{day},{band},1" for day in WEEK for band in (1, 2, 3))],
+    "in words": ["日付,時間帯,kWh", *(f"{WEEK[0]},{hour}時台,1" for hour in range(24))],
+    "with no header": [f"{day}" + ",1" * 24 for day in WEEK],
+    "in a form for half hours": [wide_rows()[0], f"{WEEK[0]}" + ",1," * 24],
+    "one meter of two": [
+        "供給地点,日付,時刻,kWh",
+        *(f"{point},{WEEK[0]},{hm(i)},1" for point, step in ((POINT, 1), (OTHER, 2)) for i in range(0, 48, step)),
+    ],
+}
+
+
+@pytest.mark.parametrize("name", HOURLY)
+def test_hourly_tables_are_called_that(tmp_path, name):
+    assert "the values are hourly" in refusal(write(tmp_path, HOURLY[name]), unit="kwh", labels="start")
+
+
+def test_the_times_of_peaks_on_some_days_are_no_slots(tmp_path):
+    rows = ["日付,kWh,最大発生時刻", *(f"{day},70,{hm(20 + at)}" for at, day in enumerate(WEEK[::2]))]
+    assert "30-minute values" in refusal(write(tmp_path, rows), labels="start")
 
 
 def test_a_date_merged_over_its_slots_is_no_daily_table(tmp_path):
@@ -163,13 +217,24 @@ def test_daily_and_monthly_sheets_beside_the_half_hours_are_passed_over(tmp_path
     )
 
 
+SOLD = ["太陽光", "PV出力", "発電量(自家消費含む)", "Electricity sales", "送電電力量", "お客さま名,見本,種別,売電"]
+NOT_SOLD = ["株式会社見本発電 御中", "買取専門店 見本屋", "自家発電補給電力", "Next Generation Ltd", "Export"]
+
+
 @pytest.mark.parametrize("rows", [long_rows(), wide_rows(), transposed_rows()], ids=["long", "wide", "transposed"])
 def test_generation_and_sales_are_refused_by_title_or_sheet_but_not_by_a_name_or_a_remark(tmp_path, rows):
-    for title in ("売電実績", "太陽光発電量(kWh)", "Solar generation", "Exported energy", "種別,逆潮流"):
+    for title in ("売電実績", "太陽光発電量(kWh)", "Solar generation", "Exported energy", "種別,逆潮流", *SOLD):
         assert "titled as generation or sales" in refusal(write(tmp_path, [title, *rows]))
     assert "titled as generation" in refusal(workbook(tmp_path, {"発電": [row.split(",") for row in rows]}))
     assert "titled as generation" in refusal(write(tmp_path, ["使用量", *rows, "売電量", *rows]))
-    for title in ("お客さま名,見本発電", "見本発電所", "※売電量は含みません", "Data export", "Generated by EMS"):
+    for title in (
+        "お客さま名,見本発電",
+        "見本発電所",
+        "※売電量は含みません",
+        "Data export",
+        "Generated by EMS",
+        *NOT_SOLD,
+    ):
         assert values(write(tmp_path, [title, *rows])) == EXPECTED
 
 
@@ -182,6 +247,27 @@ def test_generation_is_refused_by_its_column_or_row_and_a_column_of_usage_outran
     assert values(write(tmp_path, ["太陽光発電モニター", *long_rows(header="日付,時刻,買電量(kWh)")])) == EXPECTED
     rows = long_rows(header="日付,時刻,買電量(kWh)")
     assert "line 50: the table is titled as generation" in refusal(write(tmp_path, [*rows[:49], "売電量", *rows[49:]]))
+
+
+def test_no_option_is_advised_that_would_read_yen_or_degrees_as_energy(tmp_path):
+    wide = ["日付" + "".join(f",{hm(index)}" for index in range(48)), f"{DAYS[0]}" + ",5" * 48]
+    for title, unit in (("電気料金(円)", "円"), ("気温(℃)", "°C"), ("無効電力量(kvarh)", "kvarh")):
+        for given in (None, "kwh"):
+            assert f"titled as values in {unit}, not usage" in refusal(write(tmp_path, [title, *wide]), unit=given)
+    assert len(values(write(tmp_path, ["請求額(円),9000", *wide]), unit="kwh")) == 48
+    for heading in ("電気料金(円)", "単価(円/kWh)", "契約電力(kW)"):
+        assert "--column" not in refusal(write(tmp_path, long_rows(header=f"日付,時刻,{heading}")))
+
+
+def test_quarter_hours_that_are_numbered_or_begin_late_are_not_skipped_either(tmp_path):
+    quarters = [f"2026-01-20,{index // 4}:{index % 4 * 15:02},1" for index in range(96)]
+    for rows in (
+        [f"コマ(kWh),{DAYS[0]},{DAYS[1]}", *(f"{number},1,1" for number in range(1, 97))],
+        ["date,time,kWh", *(f"{day},{hm(index)},1" for day in WEEK for index in range(48)), *quarters],
+    ):
+        assert "only 30-minute values" in refusal(write(tmp_path, rows), skip_bad_values=True)
+    empty_between = [row.removesuffix("1") if at % 2 else row for at, row in enumerate(quarters)]
+    assert len(values(write(tmp_path, ["date,time,kWh", *empty_between]))) == 48
 
 
 @pytest.mark.parametrize("skip", [False, True])
@@ -206,6 +292,9 @@ def test_quarter_hours_are_not_read_by_leaving_out_every_other_one(tmp_path, ski
         wide_rows(lambda index: f"HH{index + 1:02}"),
         long_rows(lambda day, i: f'"{day.year:,}",{day.month}.0,{day.day}.0,{hm(i)}', "年,月,日,時刻,kWh"),
         long_rows(lambda day, index: f"{day},[{hm(index)}]"),
+        long_rows(lambda day, index: f"{day}({hm(index)})", "日時,kWh"),
+        long_rows(lambda day, i: f"{day},{day:%Y,%m,%u},{hm(i)}", "date,year,month,day,time,kWh"),
+        [row for day in DAYS for row in (f"{day}", "時刻,kWh", *(f"{hm(i)},{kwh(day, i)}" for i in range(48)))],
         long_rows(lambda day, i: f"{day.day},{day.month},{day.year},{i + 1}", "Day,Month,Year,Slot,kWh"),
         long_rows(lambda day, i: f"{day:%Y,%m,%d},{i // 2},{i % 2 * 30}", "年,月,日,時,分,kWh"),
         long_rows(lambda day, index: f"{day:%Y%m},{day.day}日,{hm(index)}", "年月,日,時刻,kWh"),
