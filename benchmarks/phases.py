@@ -22,11 +22,12 @@ def day_records(portfolio: Portfolio, midnight: int) -> Iterator[Readings]:
     return (portfolio.readings(n, midnight, SLOTS_PER_DAY, "confirmed") for n in range(portfolio.size))
 
 
-async def load_contracts(rig: Rig, portfolio: Portfolio, with_history: int = 0, periods: int = 1) -> None:
-    """The first `with_history` contracts began `periods` periods before the running one."""
+async def load_contracts(rig: Rig, portfolio: Portfolio, with_history: int = 0, periods: int = 1) -> float:
+    """The first `with_history` contracts began `periods` periods before the running one. Returns the rate."""
     await rig.drain(portfolio.prices())
     seconds = await rig.drain(portfolio.contract(n, periods if n < with_history else 0) for n in range(portfolio.size))
     say(f"Loaded {portfolio.size:,} contracts in {seconds:.0f} s.")
+    return portfolio.size / seconds
 
 
 async def bill_last_period(rig: Rig, portfolio: Portfolio, count: int) -> float:

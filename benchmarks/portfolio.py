@@ -1,7 +1,7 @@
 """A generated retailer: its prices, its contracts, and what its meters send."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal as D
 from functools import cache
@@ -39,18 +39,18 @@ MIX = (
 )
 CYCLE = 4099
 FREE_DAYS = 6
-"""The running period of every contract began at least this many days ago."""
+"""Unless reading days are given, the running period of every contract began at least this many days ago."""
 
 _slot_start = cache(slot_start)
 
 
 class Portfolio:
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, reading_days: Sequence[int] = ()) -> None:
         self.size = size
         self.today = japan_date(datetime.now(UTC))
         self.points = [f"{'06' if MIX[n % 100][0] == 'kansai' else '03'}{n * 7919:020}" for n in range(size)]
         recent = {(self.today - timedelta(days=back)).day for back in range(-1, FREE_DAYS)}
-        self._reading_days = [day for day in range(2, 29) if day not in recent]
+        self._reading_days = reading_days or [day for day in range(2, 29) if day not in recent]
         rng = random.Random(1)
         noise = [rng.randrange(50, 151) for _ in range(CYCLE)] * 2
         self._cycles = {mean: tuple(mean * percent // 100 for percent in noise) for _, _, mean in MIX}

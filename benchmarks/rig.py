@@ -79,6 +79,13 @@ class Rig:
             await self.settle(ends)
             return monotonic() - started
 
+    async def timed(self, events: Iterable[Event]) -> float:
+        """With workers running: seconds from sending the events until all that follows is published."""
+        packed, started = self.pack(events), monotonic()
+        await self.send(packed)
+        await self.settle(await self.ends())
+        return monotonic() - started
+
     @asynccontextmanager
     async def running(self) -> AsyncIterator[float]:
         processes = [await self._start("run", stderr=asyncio.subprocess.PIPE) for _ in range(self.workers)]

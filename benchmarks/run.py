@@ -5,14 +5,16 @@ import asyncio
 import json
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
+from time import monotonic
 
 import uvloop
 from msgspec import structs
 
-from benchmarks import files, growth, phases, prices, yardsticks
+from benchmarks import files, growth, phases, prices, reading_day, yardsticks
 from benchmarks.latency import alert_delays
 from benchmarks.portfolio import Portfolio
 from benchmarks.rig import Rig, rig, say
@@ -22,6 +24,8 @@ from kenshin.settings import Settings
 from rating.timeline import SLOTS_PER_DAY, first_slot
 from schemas.topics import READINGS
 
+CONTRACTS = 100_000
+PARTS = ("stream", "reading-day", "prices", "files")
 ROUNDS = 3
 SLOTS_A_ROUND = 6
 PEER_BATCHES = (100_000, 300_000)
@@ -32,7 +36,7 @@ async def standard(settings: Settings, options: argparse.Namespace) -> dict[str,
     slots = phases.slots_until_now((ROUNDS + 1) * SLOTS_A_ROUND)
     rounds = [slots[n * SLOTS_A_ROUND : (n + 1) * SLOTS_A_ROUND] for n in range(ROUNDS + 1)]
     async with rig(settings, "standard", options.workers) as bench:
-        await phases.load_contracts(bench, portfolio, with_history=billed)
+        contracts = await phases.load_contracts(bench, portfolio, with_history=billed)
         bills = await phases.bill_last_period(bench, portfolio, billed)
         say(f"Bills: {bills:,.0f} a second.")
         days = [await _day_rate(bench, portfolio, back) for back in range(ROUNDS + 1, 1, -1)]
@@ -59,9 +63,25 @@ async def standard(settings: Settings, options: argparse.Namespace) -> dict[str,
         "alert_p99_ms": delays[int(len(delays) * 0.99)] * 1000,
         "worker_peak_mb": bench.peak_mb,
         "bytes_per_meter_day": size,
+        "contracts_per_s": contracts,
     }
-    rounded = {name: round(figure) for name, figure in figures.items()}
-    return rounded | await prices.run(settings, options.contracts, options.workers)
+    return {name: round(figure) for name, figure in figures.items()}
+
+
+async def _on_the_stack(settings: Settings, options: argparse.Namespace) -> dict[str, float]:
+    if options.growth is not None:
+        return await growth.run(settings, options)
+    figures: dict[str, float] = {}
+    for name, part in (
+        ("stream", partial(standard, settings, options)),
+        ("reading-day", partial(reading_day.run, settings, options.contracts, options.workers)),
+        ("prices", partial(prices.run, settings, options.contracts, options.workers)),
+    ):
+        if name in options.parts:
+            started = monotonic()
+            figures |= (found := await part())
+            say(f"{name}, in {monotonic() - started:.0f} s: {', '.join(f'{key} {found[key]:,}' for key in found)}")
+    return figures
 
 
 async def _day_rate(bench: Rig, portfolio: Portfolio, days_back: int) -> float:
@@ -82,19 +102,22 @@ async def _peer_rate(bench: Rig, firsts: dict, count: int, commit_every: int) ->
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--contracts", type=int, default=100_000)
+    parser.add_argument("--contracts", type=int, default=CONTRACTS)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--no-peer", action="store_true", help="leave out Quix Streams")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, help="only those named")
     parser.add_argument("--growth", nargs="*", choices=list(growth.RUNS), help="the longer runs: all, or those named")
     options = parser.parse_args()
     quieten_libraries()
     given = Settings.from_environment()
     with TemporaryDirectory(prefix="kenshin-bench-") as data, LocalStack(Path(data), given) as stack:
         settings = structs.replace(given, kafka=stack.kafka.address, database_url=stack.postgres.url)
-        figures = uvloop.run((standard if options.growth is None else growth.run)(settings, options))
+        figures = uvloop.run(_on_the_stack(settings, options))
         stack.abort()
-    if options.growth is None:  # with the servers gone, so that they do not share the cores
-        figures |= files.run()
+    if (
+        options.growth is None and "files" in options.parts
+    ):  # with the servers gone, so that they do not share the cores
+        figures |= files.run(scale=options.contracts / CONTRACTS)
     print(json.dumps(figures))
 
 
