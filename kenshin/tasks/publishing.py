@@ -8,7 +8,6 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 from aiokafka.structs import RecordMetadata
 
-from consumers.kafka import REQUEST_SECONDS
 from kenshin.clients import kafka
 from kenshin.clients.kafka_errors import explain
 from kenshin.clients.postgres import connected_unchecked
@@ -45,7 +44,7 @@ class Publisher:
         self._settings = settings
         self._topics = topics
         self._producer = producer
-        self._sender = Sender(producer, codec, settings.topic_prefix, REQUEST_SECONDS)
+        self._sender = Sender(producer, codec, settings.topic_prefix, settings.kafka_timeout_seconds)
         self._sent = self._recorder.sent
 
     async def publish(self, events: Iterable[Event]) -> int:
@@ -68,7 +67,7 @@ class Publisher:
     async def replay(self, letters: Sequence[StoredLetter]) -> list[StoredLetter]:
         """Publish dead letters' records again, byte for byte. Returns those that Kafka took: not the too large."""
         try:
-            async with asyncio.timeout(REQUEST_SECONDS):
+            async with asyncio.timeout(self._settings.kafka_timeout_seconds):
                 queued = [(stored, sent) for stored in letters if (sent := await self._queue_again(stored))]
                 self._note(map(self._place_of, await asyncio.gather(*(sent for _, sent in queued))))
         except (KafkaError, OSError) as error:
