@@ -1,6 +1,6 @@
 """How the service is doing, as far as the database can tell."""
 
-from datetime import datetime
+from datetime import date, datetime
 
 from msgspec import Struct
 
@@ -61,6 +61,11 @@ async def check_in(db: Db, name: str, version: str, partitions: int) -> None:
 
 async def check_out(db: Db, name: str) -> None:
     await db.execute(SQL["check_out"], name)
+
+
+async def count_in_arrears(db: Db, on: date) -> int:
+    """From the open items as last rated, which may still have a cancelled bill of a contract that has never paid."""
+    return int(await db.fetchval(SQL["count_in_arrears"], on))
 
 
 async def clock(db: Db) -> datetime:

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from kenshin.views.excel import workbook
 from producers.files.templates import LIMITS, PRICES, table_rows
 from rating.errors import KenshinError
 
@@ -28,7 +29,7 @@ def command(
     if kind == "prices" or kind == "limits":
         content = (PRICES if kind == "prices" else LIMITS).encode()
     else:
-        content = (_workbook if as_workbook else _csv)(table_rows(kind, japanese))
+        content = (workbook if as_workbook else _csv)(table_rows(kind, japanese))
     if output is None:
         sys.stdout.buffer.write(content)
         return
@@ -44,22 +45,3 @@ def _csv(rows: list[list[str]]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows(rows)
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
-
-
-def _workbook(rows: list[list[str]]) -> bytes:
-    """Every column is formatted as text, so that Excel keeps long numbers and leading zeros as they are typed."""
-    from openpyxl import Workbook
-    from openpyxl.utils import get_column_letter
-
-    workbook = Workbook()
-    sheet = workbook.worksheets[0]
-    sheet.freeze_panes = "A2"
-    for column, texts in enumerate(zip(*rows, strict=True), 1):
-        dimension = sheet.column_dimensions[get_column_letter(column)]
-        dimension.number_format = "@"
-        dimension.width = max(len(text.encode("cp932")) for text in texts) + 3
-        for row, text in enumerate(texts, 1):
-            sheet.cell(row, column, text or None).number_format = "@"
-    content = io.BytesIO()
-    workbook.save(content)
-    return content.getvalue()

@@ -14,12 +14,13 @@ from starlette.staticfiles import StaticFiles
 from kenshin.console import pages
 from kenshin.console.access import sign_in
 from kenshin.console.access.visitors import Access, admit
+from kenshin.console.actions import blank_tables, starting
 from kenshin.console.actions import pages as action_pages
-from kenshin.console.actions import starting
 from kenshin.console.actions.runner import Runner
 from kenshin.console.api import api
 from kenshin.console.database import Database
 from kenshin.console.desk import arrears, held_bill, plans, trail, work_list
+from kenshin.console.desk.kept import Kept
 from kenshin.console.guard import PROBES
 from kenshin.console.openapi import json_response
 from kenshin.console.parameters import Source
@@ -53,13 +54,13 @@ def build(database: Database, access: Access | None = None) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet.
     app = FastAPI(openapi_url=None, redirect_slashes=False, dependencies=[Depends(admit)])
     app.state.database, app.state.runner = database, Runner(database)
-    app.state.unstored = work_list.Unstored(database)
+    app.state.kept = Kept()
     app.state.access = access or Access(database.settings)
     desk = work_list, held_bill, arrears, plans, trail
     for router in (
         probes,
         api.router,
-        *(one.router for one in (pages, sign_in, starting, action_pages, *desk)),
+        *(one.router for one in (pages, sign_in, starting, action_pages, blank_tables, *desk)),
     ):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=str(resources.files("kenshin.console") / "static")))

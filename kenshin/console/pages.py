@@ -39,8 +39,9 @@ async def overview_page(request: Request, source: Source, after: Cursor = None, 
         now = await status(db)
         months = await listings.months(db, RECENT._replace(after=after))
         at_hand = (await browsing.month_totals(db, [month]))[0] if month else month_at_hand(months.items)
-        work = at_hand and await work_list(request, db, at_hand)
+        work = at_hand and await work_list(request, source, db, at_hand)
         to_approve = await jobs.latest(db, ["awaiting"], None, RECENT.limit)
+        in_arrears = await overview.count_in_arrears(db, japan_date(now.at))
         alerts = await listings.alerts(db, Scope(), None, RECENT)
         letters = await listings.dead_letters(db, "open", None, Paging(limit=4))
     lags = Counter[str]()
@@ -55,6 +56,7 @@ async def overview_page(request: Request, source: Source, after: Cursor = None, 
         alerts=alerts,
         letters=letters,
         work=work,
+        in_arrears=in_arrears,
         to_approve=to_approve,
     )
 
@@ -106,7 +108,7 @@ async def supply_point_page(
         price_chart=charts.price_chart(curve.start, prices),
         demand_chart=charts.demand_chart(point.demand),
         charges=sorted(charges, key=_charge_order, reverse=True),
-        events=latest_first(events),
+        events=[one.event for one in latest_first(events)],
         holds=holds,
         alerts=alerts,
     )

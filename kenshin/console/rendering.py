@@ -12,6 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from kenshin.console import event_views, language
 from kenshin.console.access.visitors import visitor_of
+from kenshin.console.actions.work import MOST_SHOWN
 from kenshin.console.language import TEXTS, Language
 from kenshin.console.listings import ACCEPTABLE_REASONS, GAP_REASONS
 from rating.contracts.periods import ONE_DAY
@@ -20,6 +21,11 @@ from rating.timeline import add_months
 COOKIE = "kenshin_lang"
 COOKIE_SECONDS = 365 * 24 * 3600
 DUMPED_BYTES = 2048
+_MEDIA_TYPES = {
+    "csv": "text/csv",
+    "jsonl": "application/jsonl",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
 
 
 def render(request: Request, page: str, status: int = 200, **values: object) -> Response:
@@ -37,8 +43,8 @@ def render(request: Request, page: str, status: int = 200, **values: object) -> 
     return response
 
 
-def download(parts: AsyncIterator[bytes], name: str) -> Response:
-    kind = "text/csv" if name.endswith(".csv") else "application/jsonl"
+def download(parts: AsyncIterator[bytes] | Iterator[bytes], name: str) -> Response:
+    kind = _MEDIA_TYPES[name.rpartition(".")[2]]
     return StreamingResponse(parts, media_type=kind, headers={"Content-Disposition": f'attachment; filename="{name}"'})
 
 
@@ -66,7 +72,7 @@ _templates = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_templates.globals |= {"alert_kinds": list(TEXTS["alert"]), "dumped_bytes": DUMPED_BYTES}
+_templates.globals |= {"alert_kinds": list(TEXTS["alert"]), "dumped_bytes": DUMPED_BYTES, "most_shown": MOST_SHOWN}
 _templates.globals |= {"gap_reasons": GAP_REASONS, "acceptable_reasons": ACCEPTABLE_REASONS}
 _templates.filters |= {
     "figure": language.figure,
@@ -81,4 +87,5 @@ _templates.filters |= {
     "readable": lambda raw: (raw or b"")[:DUMPED_BYTES].decode(errors="backslashreplace"),
     "event_day": event_views.day_of,
     "event_fields": event_views.fields_of,
+    "japanese_fields": event_views.japanese_fields_of,
 }

@@ -29,8 +29,15 @@ class PriceOutlook(Struct, frozen=True, kw_only=True):
 
 
 async def price_outlook(db: Db, reference: Reference, today: date) -> PriceOutlook:
+    return await outlook_of(db, reference, today, await periods_ahead(db, today))
+
+
+async def periods_ahead(db: Db, today: date) -> list[Closing]:
+    return await closing_soon.between(db, today, today + timedelta(days=DAYS_AHEAD))
+
+
+async def outlook_of(db: Db, reference: Reference, today: date, closing: list[Closing]) -> PriceOutlook:
     last_day = today + timedelta(days=DAYS_AHEAD)
-    closing = await closing_soon.between(db, today, last_day)
     book = await _book_without_spot(db, reference, closing)
     missing = missing_prices(book, closing, today)
     # Of years of spot prices, only the days that were just missed are read.

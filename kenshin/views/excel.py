@@ -1,4 +1,4 @@
-"""CSV that Japanese Excel opens as it was meant."""
+"""CSV and workbooks that Japanese Excel opens as they were meant."""
 
 import codecs
 import csv
@@ -54,3 +54,22 @@ def _for_excel(value: object) -> object:
     if value.lstrip().startswith(tuple("=+-@＝＋－＠")) or value.startswith(("\t", "\r", "\n")):
         return f"'{value}"
     return f'="{value}"' if _LOOKS_LIKE_A_VALUE.fullmatch(normalize("NFKC", value).strip()) else value
+
+
+def workbook(rows: list[list[str]]) -> bytes:
+    """Every column is formatted as text, so that Excel keeps long numbers and leading zeros as they are typed."""
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook()
+    sheet = book.worksheets[0]
+    sheet.freeze_panes = "A2"
+    for column, texts in enumerate(zip(*rows, strict=True), 1):
+        dimension = sheet.column_dimensions[get_column_letter(column)]
+        dimension.number_format = "@"
+        dimension.width = max(len(text.encode("cp932")) for text in texts) + 3
+        for row, text in enumerate(texts, 1):
+            sheet.cell(row, column, text or None).number_format = "@"
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()

@@ -24,3 +24,6 @@ DELETE FROM workers WHERE name = $1 OR seen_at < now() - interval '1 day';
 
 -- name: clock
 SELECT clock_timestamp();
+
+-- name: count_in_arrears
+SELECT count(*) FROM accounts WHERE unpaid_from < $1;

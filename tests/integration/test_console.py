@@ -1,7 +1,7 @@
 """The API and the pages, over what a real worker made of a generated portfolio."""
 
 import asyncio
-import shutil
+from collections import Counter
 from datetime import datetime, timedelta
 from decimal import Decimal
 from urllib.parse import quote
@@ -10,16 +10,17 @@ import httpx
 import jsonschema
 import msgspec
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from kenshin.console.server import in_background
 from rating.alerts.estimate import Estimator
 from rating.engine import rate_site
 from rating.results import charge_id
-from rating.timeline import add_months, slot_at
+from rating.timeline import add_months, month_of, slot_at
 from tests.support import builders as b
 from tests.support.builders import estimated_slots
 from tests.support.console_data import FACTORY, HOME, MARKUP, OFFICE, ORPHAN, SHOP, Portfolio, markup_events
+from tests.support.desk import chromium
 from tests.support.servers import isolated
 from tests.support.service import running
 
@@ -28,14 +29,17 @@ MARKED_UP = "0300111042850731650009"
 EVENTS = [*PORTFOLIO.events(), *markup_events(MARKED_UP, PORTFOLIO.today)]
 REVISED = charge_id("HV-10042", "bill", PORTFOLIO.closed_month)
 HELD_MONTH = add_months(PORTFOLIO.closed_month, 1)  # a low-voltage bill is named for the month of its reading
+# The contract at MARKED_UP has no price list, which holds the period that it began today.
+HELD_BY_MONTH = Counter([HELD_MONTH, add_months(month_of(PORTFOLIO.today), int(PORTFOLIO.today.day >= 10))])
 CLOSE = f"kenshin close --contract LV-20018 --month {HELD_MONTH}"
 
 PAGES = [
     *("/", "/search", "/search?q=03", "/search?q=nothing", "/charges", f"/charges/{REVISED}", "/holds", "/alerts"),
     *("/waiting-events", "/dead-letters", "/dead-letters/1", "/dead-letters?state=dismissed"),
     *(f"/supply-points/{point}" for point in (FACTORY, SHOP, ORPHAN, MARKED_UP)),
+    *(f"/months/{HELD_MONTH}", "/arrears?days=0", "/account?contract_id=HV-10042", "/actions", "/upload", "/audit"),
+    *("/plans", "/plans/price-lists?plan=business-tou", "/plans/spot", "/plans/missing"),
 ]
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
 @pytest.fixture(scope="module")
@@ -112,7 +116,7 @@ class TestApi:
         for month in months:
             bills = get("/charges", bill_month=month["bill_month"])["items"]
             assert (month["billed"], month["billed_yen"]) == (len(bills), sum(one["total_yen"] for one in bills))
-        assert {month["bill_month"]: month["held"] for month in months if month["held"]} == {HELD_MONTH: 1}
+        assert {month["bill_month"]: month["held"] for month in months if month["held"]} == HELD_BY_MONTH
 
     @pytest.mark.parametrize("point", [FACTORY, HOME, OFFICE])
     def test_usage_and_forecast_are_what_the_whole_history_gives(self, get, point):
@@ -200,12 +204,8 @@ class TestInABrowser:
     @pytest.fixture(scope="class")
     @classmethod
     def browser(cls, console):
-        if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-            pytest.skip("There is no chromium on PATH.")
-        with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        with chromium() as browser:
             yield browser
-            browser.close()
 
     @pytest.fixture
     def page(self, browser, console):
@@ -272,7 +272,8 @@ class TestInABrowser:
     def test_holds_and_dead_letters_say_in_japanese_why_and_what_mends_them(self, page):
         page.goto("/")
         page.get_by_role("link", name="日本語").click()
-        page.click("#months a.warn")
+        page.click(f"#months a.warn[href*='{HELD_MONTH}']")
+        page.get_by_role("link", name="確定値の欠測").click()
         expect(page.locator(".hold .tag")).to_have_text("確定値の欠測")
         expect(page.locator(".hold .command")).to_have_text(CLOSE)
         page.get_by_role("link", name="デッドレター").click()

@@ -84,7 +84,7 @@ def test_a_clerk_and_an_approver_take_a_month_to_the_same_charges_as_kenshin_rat
         clerk = sign_in(browser, url, "sato")
 
         upload(clerk, files / "contracts.jsonl", files / "6月分.csv")
-        expect(clerk.locator("#summaries")).to_contain_text("1,125.750 kWh")  # (3 × 1,488 − 5) × 0.25 + 11
+        expect(clerk.locator("#summaries")).to_contain_text("1,125.75 kWh")  # (3 × 1,488 − 5) × 0.25 + 11
         expect(clerk.locator("#preview .value").first).to_have_text("1")
         expect(clerk.locator("#new-holds")).to_contain_text("確定値の欠測")
         assert CUSTOMER not in clerk.content()

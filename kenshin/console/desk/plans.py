@@ -9,18 +9,19 @@ from fastapi import APIRouter, Query, Request, Response
 
 from kenshin.console import charts
 from kenshin.console.curve import chosen_days
+from kenshin.console.desk.kept import kept_by
 from kenshin.console.desk.price_rows import price_rows
 from kenshin.console.paging import Number, Text
 from kenshin.console.parameters import Day, Paged, RatedMonth, Source
 from kenshin.console.problems import bad_request, not_found
 from kenshin.console.rendering import render
-from kenshin.tasks.price_outlook import price_outlook
+from kenshin.tasks.price_outlook import outlook_of, periods_ahead
 from rating.advice.figure_workings import figure_workings
 from rating.contracts.periods import ONE_DAY, days_between
 from rating.events import Figure, Formula, MarketArea, PriceList, SpotPrices
 from rating.tariffs.price_book import PriceBook
 from rating.timeline import JST, SLOTS_PER_DAY, first_slot, japan_date, month_of, slot_at
-from store import overview
+from store import browsing, overview
 
 router = APIRouter()
 
@@ -46,10 +47,14 @@ async def plans_page(
 @router.get("/plans/missing")
 async def missing_prices_page(request: Request, source: Source, paging: Paged) -> Response:
     async with source.snapshot() as db:
-        outlook = await price_outlook(db, source.reference, japan_date(await overview.clock(db)))
+        today = japan_date(await overview.clock(db))
+        signs = today, await browsing.contract_signs(db, month_of(today))
+        closing = await kept_by(request).answer("closing", signs, lambda: periods_ahead(db, today))
+        outlook = await outlook_of(db, source.reference, today, closing)
+        held = await browsing.hold_reasons(db, None)
     numbered = list(enumerate(outlook.missing, 1))[paging.key(Number) or 0 :]
     missing = paging.page(numbered, itemgetter(0), itemgetter(1))
-    return render(request, "desk/missing_prices", outlook=outlook, missing=missing)
+    return render(request, "desk/missing_prices", outlook=outlook, missing=missing, held=held)
 
 
 @router.get("/plans/price-lists")

@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import AsyncIterator, Sequence
 from datetime import date
 from operator import attrgetter
-from time import monotonic
 from typing import Annotated, NamedTuple
 
 from fastapi import APIRouter, Path, Request, Response
 from msgspec import structs
 
 from kenshin.console.database import Database
+from kenshin.console.desk.kept import kept_by
 from kenshin.console.paging import Text
 from kenshin.console.parameters import MONTH_PATTERN, Paged, Source
 from kenshin.console.rendering import download, render
@@ -25,8 +25,6 @@ from store.month_close import Entry, Standing
 router = APIRouter()
 
 _CAUSES_SHOWN = 20
-_KEPT_SECONDS = 300
-_KEPT_MONTHS = 12
 _EXPORTED_AT_ONCE = 5000
 
 _MonthInPath = Annotated[str, Path(pattern=MONTH_PATTERN)]
@@ -38,31 +36,14 @@ class WorkList(NamedTuple):
     more_causes: int
 
 
-class Unstored:
-    """The periods that only their contracts tell of. Finding them reads every ended contract, so they are kept."""
-
-    def __init__(self, source: Database) -> None:
-        self._source = source
-        self._kept: dict[Month, tuple[object, float, list[Entry]]] = {}
-
-    async def entries(self, db: Db, month: Month, today: date) -> list[Entry]:
-        signs = today, await browsing.contract_signs(db, month)
-        kept = self._kept.pop(month, None)
-        if not kept or kept[0] != signs or monotonic() > kept[1]:
-            found = reconciling.not_stored(await self._source.prices.book(db), month, today, db)
-            kept = signs, monotonic() + _KEPT_SECONDS, [entry async for entry in found]
-        self._kept = dict([*self._kept.items(), (month, kept)][-_KEPT_MONTHS:])
-        return kept[2]
-
-
 def month_at_hand(months: Sequence[MonthTotals]) -> MonthTotals | None:
     """Of the latest first, the latest that has begun to close."""
     return next((one for one in months if one.billed or one.held or one.no_data), months[0] if months else None)
 
 
-async def work_list(request: Request, db: Db, stored: MonthTotals) -> WorkList:
+async def work_list(request: Request, source: Database, db: Db, stored: MonthTotals) -> WorkList:
     month = stored.bill_month
-    unstored = await _unstored(request).entries(db, month, japan_date(await overview.clock(db)))
+    unstored = await _unstored(request, source, db, month, japan_date(await overview.clock(db)))
     more = Counter(entry.standing for entry in unstored)
     totals = structs.replace(stored, **{name: getattr(stored, name) + count for name, count in more.items()})
     causes = await browsing.hold_causes(db, month)
@@ -97,11 +78,15 @@ async def _entries(
     async with source.snapshot() as db:
         today = japan_date(await overview.clock(db))
         found = [entry async for entry in month_close.entries(db, month, today, standing, after, limit)]
-        unstored = [] if standing == "billed" else await _unstored(request).entries(db, month, today)
+        unstored = [] if standing == "billed" else await _unstored(request, source, db, month, today)
     found += [entry for entry in unstored if standing in (None, entry.standing) and entry.contract_id > after]
     return sorted(found, key=attrgetter("contract_id"))[:limit]
 
 
-def _unstored(request: Request) -> Unstored:
-    unstored: Unstored = request.app.state.unstored
-    return unstored
+async def _unstored(request: Request, source: Database, db: Db, month: Month, today: date) -> list[Entry]:
+    """The periods that only their contracts tell of."""
+
+    async def find() -> list[Entry]:
+        return [entry async for entry in reconciling.not_stored(await source.prices.book(db), month, today, db)]
+
+    return await kept_by(request).answer(month, (today, await browsing.contract_signs(db, month)), find)

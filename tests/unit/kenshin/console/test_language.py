@@ -7,18 +7,21 @@ from string import Formatter
 from typing import get_args
 
 import pytest
+from msgspec.inspect import type_info
 
 import rating.alerts
 import schemas
 from kenshin.console.actions.kinds import ACTIONS
+from kenshin.console.event_views import fields_of, heading_of, japanese_fields_of
 from kenshin.console.language import TEXTS, Language, choose, figure, measure
-from rating.events import AccountChargeKind, AgreedMethod, Event
+from rating.events import AccountChargeKind, AgreedMethod, Event, Fact
 from rating.hold_reasons import Reason
 from rating.usage.value_origins import Origin
 from store import jobs
 from store.console_sessions import Role
 from store.month_close import Standing
 from store.positions import GapReason
+from tests.support import builders as b
 
 JA, EN = Language("ja"), Language("en")
 
@@ -95,3 +98,25 @@ def test_figures_keep_their_places_and_their_sign():
     assert [figure(one) for one in (Decimal("-1234.50"), Decimal("-0.00"), 0, None)] == ["−1,234.50", "0.00", "0", "—"]
     assert (JA.yen(-1200), EN.yen(-1200), EN.yen(None)) == ("−1,200円", "−¥1,200", "—")
     assert [measure(Decimal(one)) for one in ("0.446", "12.25", "600.5", "7.000")] == ["0.45", "12.3", "601", "7"]
+
+
+def fields_within(info):
+    inner = [*getattr(info, "types", ()), *filter(None, [getattr(info, "item_type", None)])]
+    for field in getattr(info, "fields", ()):
+        yield field.name
+        inner.append(field.type)
+    for one in inner:
+        yield from fields_within(one)
+
+
+def test_every_field_of_an_event_has_a_japanese_heading():
+    names = set(fields_within(type_info(Fact)))
+    assert {"reading_day", "up_to_kwh"} <= names
+    assert [name for name in names if heading_of(name) == name] == []
+
+
+def test_an_events_fields_are_in_a_clerks_words_or_a_senders_names():
+    contract = b.low_contract(payment_method="debit", changes=[{"date": "2026-07-01", "plan": "debit"}])
+    japanese, english = japanese_fields_of(contract), fields_of(contract)
+    assert (japanese["支払方法"], japanese["契約変更"]) == ("口座振替", "（日付 2026/07/01、料金プラン debit）")
+    assert (english["payment_method"], english["changes"]) == ("debit", '[{"date": "2026-07-01", "plan": "debit"}]')
