@@ -18,6 +18,7 @@ FROM (
         FROM json_array_elements(body -> 'changes') WITH ORDINALITY AS changes (change, at)
         WHERE change ->> 'plan' IS NOT NULL
     ) AS changes
-    FROM facts WHERE type = 'contract' AND identity = closing.contract_id OFFSET 0
+    -- By the whole key, or an index of contracts that was empty when last analysed is read through for each period.
+    FROM facts WHERE supply_point = closing.supply_point AND type = 'contract' AND identity = closing.contract_id OFFSET 0
 ) f
 GROUP BY 1, 2, 3, 4, 5, 6;

@@ -11,7 +11,7 @@ from consumers.batch import Batch
 from rating.alerts.tripwires import AlertPolicy
 from rating.events import SpotPrices
 from rating.usage.meter_days import Run
-from store import database, migrate, overview
+from store import closing_soon, database, migrate, overview
 from tests.support import builders as b
 from tests.support.market import days, figure, formula, spot
 from tests.support.operating import contract, june, point
@@ -155,6 +155,17 @@ async def test_the_rows_read_for_one_price_do_not_grow_with_the_plans_contracts_
     before = await worker.rows_read()
     assert await worker.marked_by(b.low_prices(plan="p7", effective="2026-06-01"), spot(MAY, "11")) == {point(7)}
     assert 0 < await worker.rows_read() - before < len(many) / 3
+
+
+async def test_closing_periods_are_found_by_key_though_spot_prices_were_all_that_the_planner_saw(worker):
+    many = range(100)
+    await worker.marked_by(b.low_prices(), *(spot(MAY - timedelta(days=number)) for number in range(900)))
+    await worker.db.execute("ALTER TABLE facts SET (autovacuum_enabled = off); ANALYZE facts")
+    await worker.marked_by(*map(contract, many))
+    before = await worker.rows_read()
+    [closing] = await closing_soon.between(worker.db, date(2026, 6, 10), date(2026, 6, 10))
+    assert closing.periods == len(many)
+    assert await worker.rows_read() - before < 20 * len(many)
 
 
 async def test_days_that_come_again_are_neither_kept_twice_nor_read_again_but_do_stand(worker):
