@@ -129,13 +129,13 @@ def _steps(figure: MonthFigure, slot: int | None) -> Iterator[StepValue]:
     steps, spot = steps_of(figure.sources[figure.name]), None
     with suppress(Held):
         spot = _spot(figure, slot)
-    values: dict[str, Decimal] = {}
+    values: list[Decimal] = []
     with suppress(Held, Unworkable):
-        for step, value in zip(steps, step_values(steps, partial(figure.read, spot=spot)), strict=True):
-            values[step.name] = _shown(value)
-    for step in steps:
+        for value in step_values(steps, partial(figure.read, spot=spot)):
+            values.append(_shown(value))
+    for at, step in enumerate(steps):
         inputs = tuple(_input(figure, one, slot, spot) for one in step.inputs)
-        yield StepValue(name=step.name, text=step.text, value=values.get(step.name), inputs=inputs)
+        yield StepValue(name=step.name, text=step.text, value=values[at] if at < len(values) else None, inputs=inputs)
 
 
 def _input(figure: MonthFigure, one: Input, slot: int | None, spot: int | None) -> InputValue:

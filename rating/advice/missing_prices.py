@@ -15,11 +15,14 @@ from rating.hold_reasons import Held
 from rating.tariffs.figures import inputs_of
 from rating.tariffs.formula_syntax import FuelPrice, SpotMean
 from rating.tariffs.fuel_formula import WINDOW_LAG_MONTHS
-from rating.tariffs.market import WHOLE_DAY, days_of
+from rating.tariffs.market import SPOT_UNITS, WHOLE_DAY, days_of
 from rating.tariffs.price_book import PriceBook
 from rating.timeline import Month, add_months
 
 Kind = Literal["price_list", "fuel_prices", "fuel_unit_price", "levy", "figure", "formula", "spot_prices", "subsidy"]
+
+_ANY_SPOT_PRICE = 12_345 * SPOT_UNITS // 1000
+"""To try a formula on. The exchange has no thousandths, so no formula divides by zero at just this one."""
 
 
 class Closing(NamedTuple):
@@ -166,9 +169,9 @@ class _Search:
                     FuelPrices, at := add_months(month, read.months)
                 ):
                     lacks.append(_Lack("fuel_prices", month=at))
-        if not (lacks or blank or figure.is_half_hourly):
+        if not (lacks or blank):
             try:
-                figure.value()
+                figure.value(_ANY_SPOT_PRICE if figure.is_half_hourly else None)
             except Held:
                 lacks.append(_Lack("formula", name, month, area))
         return [*((lack, frozenset()) for lack in lacks), *self._spot_lacks(area, blank)]

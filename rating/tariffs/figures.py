@@ -13,7 +13,7 @@ from rating.events import Figure, Formula, MarketArea
 from rating.hold_reasons import Held
 from rating.messages import say
 from rating.tariffs.formula_arithmetic import Unworkable, step_values
-from rating.tariffs.formula_syntax import FuelPrice, Input, OtherFigure, SpotMean, SpotNow, Step, parse_steps
+from rating.tariffs.formula_syntax import FuelPrice, Input, OtherFigure, SpotMean, SpotNow, Step, parse_steps, parts_of
 from rating.tariffs.market import SPOT_UNITS, WHOLE_DAY, Market
 from rating.timeline import SLOTS_PER_DAY, Month, add_months
 
@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 
 MAX_FIGURES = 50
 """That one figure may rest on, itself included."""
+
+MAX_HALF_HOURLY_PARTS = 500
+"""Numbers, names and operations. They are gone through for each of a month's prices, while a rater holds its locks."""
 
 Source = Figure | Formula
 
@@ -203,6 +206,14 @@ class MonthFigure:
     def _rests_on(self) -> list[str]:
         if len(self.sources) > MAX_FIGURES:
             raise self._unworkable(say("too_many_figures", "it takes more than {most} figures", most=MAX_FIGURES))
+        if self.is_half_hourly and self._parts() > MAX_HALF_HOURLY_PARTS:
+            raise self._unworkable(
+                say(
+                    "half_hourly_figure_too_long",
+                    "it uses spot(), and so may have at most {most} numbers, names and operations in all",
+                    most=MAX_HALF_HOURLY_PARTS,
+                )
+            )
         order = TopologicalSorter({name: _names_in(source) for name, source in self.sources.items()})
         try:
             return [name for name in order.static_order() if name != self.name]
@@ -214,6 +225,12 @@ class MonthFigure:
                     circle=" → ".join(reversed(error.args[1])),
                 )
             ) from None
+
+    def _parts(self) -> int:
+        """Of its own formula and those that it rests on, where they differ by the half hour."""
+        figures = (self._figures.of(name, self.month, self.area) for name in self.sources)
+        steps = (step for one in figures if one.is_half_hourly for step in steps_of(self.sources[one.name]))
+        return sum(1 for step in steps for _ in parts_of(step.term))
 
     def _unworkable(self, fault: str) -> Held:
         return Held(

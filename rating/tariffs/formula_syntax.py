@@ -110,12 +110,12 @@ def parse_steps(texts: tuple[str, ...]) -> tuple[Step, ...]:
     return tuple(steps)
 
 
-def _inputs(term: Term) -> Iterator[Input]:
+def parts_of(term: Term) -> Iterator[Term]:
+    """The term itself, and all that it is made of."""
+    yield term
     if isinstance(term, Operation):
         for operand in term.operands:
-            yield from _inputs(operand)
-    elif isinstance(term, Input):
-        yield term
+            yield from parts_of(operand)
 
 
 class _Reader:
@@ -126,10 +126,12 @@ class _Reader:
     def step(self) -> Step:
         match self._statements():
             case [ast.Assign(targets=[ast.Name(id=name)], value=value)]:
-                if name in self._earlier:
-                    raise _Mistake(say("step_named_twice", "names {name}, as an earlier step does", name=name))
                 term = self._term(value, 0)
-                return Step(name, self._text.partition("=")[2].strip(), term, tuple(dict.fromkeys(_inputs(term))))
+                # `x = min(x, 5)` is meant, but a name that is simply used again is more likely a slip.
+                if name in self._earlier and Earlier(name) not in parts_of(term):
+                    raise _Mistake(say("step_named_twice", "names {name}, as an earlier step does", name=name))
+                inputs = dict.fromkeys(part for part in parts_of(term) if isinstance(part, Input))
+                return Step(name, self._text.partition("=")[2].strip(), term, tuple(inputs))
         raise _Mistake(say("step_names_nothing", "must name one value, as in 'yen = round(average * 1.1, 2)'"))
 
     def _statements(self) -> list[ast.stmt]:

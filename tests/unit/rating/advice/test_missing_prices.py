@@ -47,6 +47,12 @@ def test_every_price_that_a_bill_would_wait_for_is_named(prices, wanted):
     assert lacks(*prices) == wanted
 
 
+def test_a_formula_by_the_half_hour_is_tried_too():
+    prices = [b.low_prices(extras=[b.extra("half_hour", figure="f")]), *map(spot, days("2026-05-10", "2026-06-10"))]
+    assert lacks(*prices, formula("f", "yen = 1 / (spot() - 12)")) == set()
+    assert lacks(*prices, formula("f", "yen = spot() / 0")) == {("formula", "f", "2026-06")}
+
+
 def test_a_unit_price_without_the_minimum_blocks_amount_is_still_missing():
     unit_price = b.event("fuel_unit_price", plan="low", bill_month="2026-06", yen_per_kwh="1")
     found = lacks(b.low_prices(fuel="published", **MINIMUM), unit_price, area="kansai")

@@ -22,6 +22,7 @@ SPOT = [
     *b.spot_prices("2026-05-01", "2026-06-01", [str(slot) for slot in range(48)]),
     *b.spot_prices("2026-06-01", "2026-07-01", [str(100 + slot) for slot in range(48)]),
 ]
+JUNE = date(2026, 6, 3)
 FUEL = b.event("fuel_prices", window_start="2026-01", crude="70000.5", lng="80000", coal="20000")
 
 
@@ -69,6 +70,11 @@ def test_a_step_may_be_named_in_japanese_or_after_a_function():
         )
         == 120_001
     )
+
+
+def test_a_step_may_carry_an_earlier_ones_value_on_under_its_name():
+    workings = figure_workings(book(b.formula("p", "x = 7", "x = min(x, 5)", "x = x * 2")), "p", "2026-06", "tokyo")
+    assert (workings.value, [step.value for step in workings.steps]) == (10, [7, 5, 10])
 
 
 @given(st.decimals(-(10**9), 10**9, places=6), st.integers(-4, 6))
@@ -163,6 +169,16 @@ def test_the_longest_chain_of_the_deepest_steps_needs_no_deep_recursion():
     assert value(f'x = figure("f{MAX_FIGURES - 2}")', facts=deep) == 7
 
 
+def test_only_what_differs_by_the_half_hour_is_limited_in_its_whole_length():
+    def day(first):
+        long = b.formula("long", f"x0 = {first}", *(f"x{n + 1} = x{n}" + " + 1" * 40 for n in range(7)))
+        return book(b.formula("p", 'x = spot() + figure("long")'), long).figures.of("p", "2026-06", "tokyo").on(JUNE)
+
+    assert day("1").numerators[0] == 381
+    with pytest.raises(Held, match="at most 500 numbers, names and operations"):
+        day("spot()")
+
+
 def test_a_blank_price_outside_a_means_hours_does_not_hold_it():
     blank = b.spot_prices("2026-06-30", "2026-07-01", ["100"] + [None] * 47)
     assert value("x = spot(0, 1, hours=(0, 0.5))", facts=blank) == 100
@@ -174,7 +190,7 @@ def test_a_figure_by_the_half_hour_may_rest_on_others_of_both_kinds():
         b.formula("now", "x = spot() / 2"),
         b.formula("mean", "x = spot(-1, 0)"),
     )
-    numerators, denominator = book(*facts).figures.of("p", "2026-06", "tokyo").on(date(2026, 6, 3))
+    numerators, denominator = book(*facts).figures.of("p", "2026-06", "tokyo").on(JUNE)
     assert [Fraction(one, denominator) for one in numerators[:2]] == [Fraction("26.5"), 27]
 
 
