@@ -1,8 +1,8 @@
 """What rating gives: charges and their lines, holds, periods and alerts."""
 
-import uuid
 from datetime import date, datetime
 from decimal import Decimal
+from hashlib import sha1
 from typing import Literal
 
 from msgspec import Struct
@@ -10,11 +10,15 @@ from msgspec import Struct
 from rating.timeline import Month
 
 # Fixed for ever: every installation must give a charge the same id.
-_ID_NAMESPACE = uuid.UUID("5f0c6d0e-7a52-4b0f-9d55-6b656e736869")
+_ID_NAMESPACE = bytes.fromhex("5f0c6d0e 7a52 4b0f 9d55 6b656e736869")
 
 
 def stable_id(*parts: str | None) -> str:
-    return str(uuid.uuid5(_ID_NAMESPACE, "\x1f".join(part or "" for part in parts)))
+    """A version 5 UUID, which the `uuid` module takes four times as long to write."""
+    name = "\x1f".join([part or "" for part in parts]).encode()
+    digits = sha1(_ID_NAMESPACE + name, usedforsecurity=False).hexdigest()
+    variant = "89ab"[int(digits[16], 16) & 3]
+    return f"{digits[:8]}-{digits[8:12]}-5{digits[13:16]}-{variant}{digits[17:20]}-{digits[20:32]}"
 
 
 def charge_id(contract_id: str, kind: str, bill_month: Month | None = None, reference: str | None = None) -> str:

@@ -4,7 +4,6 @@ from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
 
 from msgspec import Struct
 
@@ -22,6 +21,7 @@ from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span, days_between, months_on
 from rating.exact import Exact, divide_rounded, rounded
 from rating.hold_reasons import Held
+from rating.lazy import lazy
 from rating.tariffs.tariff import Tariff
 from rating.tariffs.terms import area_of
 from rating.timeline import SLOTS_PER_DAY, Month, day_number
@@ -75,7 +75,7 @@ class Estimator:
         self._book = with_stand_ins(ledger.book)
         self._area = area_of(ledger.site.supply_point)
 
-    @cached_property
+    @lazy
     def tariff(self) -> Tariff:
         return tariff_of(self.ledger.book, self.life, self.span.start)
 
@@ -83,7 +83,7 @@ class Estimator:
     def is_high_voltage(self) -> bool:
         return self.life.terms is not None and self.life.terms.voltage == "high"
 
-    @cached_property
+    @lazy
     def days(self) -> dict[date, MeterDay]:
         stored = self.ledger.site.days
         return {day: stored.get(day_number(day), NO_VALUES) for day in days_between(self.span.start, self.span.end)}
@@ -110,7 +110,7 @@ class Estimator:
             known[key] = self._yen(wh)
         return known[key]
 
-    @cached_property
+    @lazy
     def _is_overloaded(self) -> bool:
         """Whether a half hour of either quality is impossible, here or in an open period that feeds the ratchet."""
         spans = [self.span]
@@ -123,7 +123,7 @@ class Estimator:
         limit = limit_kw(self.life, self.ledger.book, span) if peak_wh > 500 * least_limit_kw(self.life) else None
         return limit is not None and peak_wh > 500 * limit and not self.metering.acceptance(span)
 
-    @cached_property
+    @lazy
     def _open_period_before(self) -> Span | None:
         before = self.life.span(months_on(self.span.bill_month, -1))
         return before if before and not self.metering.is_closed(before) else None
@@ -134,7 +134,7 @@ class Estimator:
         if self._price_doubt:
             raise Held("impossible_price", self._price_doubt.finding, "Correct that price.")
 
-    @cached_property
+    @lazy
     def _price_doubt(self) -> Doubt | None:
         is_off = "impossible_price" in self.ledger.book.limits(self.tariff.prices.plan).off
         if is_off:
@@ -173,12 +173,12 @@ class Estimator:
 
         return [(day, use(one)) for day, one in self.days.items()]
 
-    @cached_property
+    @lazy
     def _changes_list(self) -> bool:
         """At low voltage, where each list's days have tiers of their own."""
         return not self.is_high_voltage and bool(lists_on_the_day(self.ledger.book, self.life, self.span, self.tariff))
 
-    @property
+    @lazy
     def goes_by_time(self) -> bool:
         """Whether the rest of the period has prices of its own, so that the pattern so far cannot stand for it."""
         return self.tariff.is_by_half_hour or self._changes_list
@@ -194,19 +194,19 @@ class Estimator:
             return sum(len(tariff.prices.bands) or 1 for tariff in self._lists)
         return len(self.tariff.prices.bands)
 
-    @cached_property
+    @lazy
     def demand_size(self) -> Exact | None:
         """At low voltage, the size so far under a list that takes it from demand."""
         if self.life.is_by_demand and any(tariff.is_by_demand for tariff in self._lists):
             return size_by_demand(kw_of(self.scan.peak_wh), self.carried_kw)
         return None
 
-    @cached_property
+    @lazy
     def dearest_kwh_yen(self) -> Fraction:
         """No further kWh adds more than this to the bill."""
         return dearest_kwh_yen(self._book, self.life, self.span, self.tariff, self._lists)
 
-    @cached_property
+    @lazy
     def weights(self) -> Weights:
         if not self.scan.wh:
             return weigh_days(self._tariffs, self.life)
@@ -215,15 +215,15 @@ class Estimator:
         )
         return weigh_slots(self._tariffs, used)
 
-    @cached_property
+    @lazy
     def _tariffs(self) -> dict[date, Tariff]:
         return tariffs_of(self.ledger.book, self.life, self.span)
 
-    @cached_property
+    @lazy
     def basics(self) -> Basics:
         return basics_by_day(self.life, self._tariffs, self.demand.ratchet_kw)
 
-    @cached_property
+    @lazy
     def demand(self) -> Demand:
         self._require_believable()
         peak, sides = kw_of(self.scan.peak_wh), sides_of(self.life, self.span, self.tariff)
@@ -238,7 +238,7 @@ class Estimator:
     def _peak_on(self, days: list[date]) -> int:
         return kw_of(max(value or 0 for day in days for value in self.days[day].wh.values))
 
-    @cached_property
+    @lazy
     def carried_kw(self) -> int:
         """What the ratchet brings into this period, last month's provisional peak included."""
         carried = earlier_peak_kw(self.ledger.meterings, self.life, self.span, self.tariff)
@@ -246,7 +246,7 @@ class Estimator:
             return max(carried, kw_of(self.metering.scan(before).peak_wh))
         return carried
 
-    @cached_property
+    @lazy
     def daytime(self) -> tuple[int, int]:
         """Wh and lagging varh from 08:00 to 22:00, over the slots that have both."""
         pairs = [

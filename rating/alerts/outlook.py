@@ -4,15 +4,21 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 
+from msgspec import structs
+
 from rating.alerts import account, demand, limits, supply
 from rating.alerts.estimate import Estimator
 from rating.alerts.lookout import Lookout, Moment, Trips
 from rating.alerts.tripwires import Outlook, Watch
 from rating.alerts.windows import Window, choose_window
+from rating.contracts.contract_life import Life
+from rating.contracts.periods import Span
 from rating.engine import Rating
 from rating.hold_reasons import Held
 from rating.results import Alert, Period
-from rating.timeline import first_slot, slot_at
+from rating.tariffs.terms import area_of
+from rating.timeline import first_slot
+from rating.usage.metered_site import Ledger
 
 
 def watch_site(
@@ -22,14 +28,15 @@ def watch_site(
     ledger, periods = rating.ledger, [*earlier, *rating.periods]
     lookout = Lookout(ledger.site, raised, moment)
     window = choose_window(ledger, periods, moment.now)
-    trips = Trips()
     for period in rating.periods:
         life = ledger.meterings[period.contract_id].life
         span = life.span(period.bill_month) if period.slots and lookout.is_fresh(first_slot(period.end)) else None
         if span and (life, span) != (window.life, window.span):
-            _check_period(lookout, Estimator(ledger, life, span), Trips())
-    if window.life and window.span and window.end_slot > slot_at(moment.now - moment.policy.fresh):
-        _check_period(lookout, Estimator(ledger, window.life, window.span), trips)
+            _check_period(lookout, ledger, life, span)
+    if window.life and window.span and lookout.is_fresh(window.end_slot - 1):
+        trips = _trips_of(lookout, ledger, window.life, window.span)
+    else:
+        trips = Trips()
     supply.check_after_end(lookout, ledger, window, trips)
     supply.check_overdue(lookout, periods if supply.is_loading_history(lookout) else [*periods, *unrated], window)
     demand.check_history(lookout, ledger)
@@ -38,12 +45,25 @@ def watch_site(
     return Outlook(tuple(lookout.alerts), _watch(window, trips, silent_at, lookout.wake_at))
 
 
-def _check_period(lookout: Lookout, period: Estimator, trips: Trips) -> None:
-    scope = lookout.scope(period.life, period.span)
+def _trips_of(lookout: Lookout, ledger: Ledger, life: Life, span: Span) -> Trips:
+    """An empty period raises nothing, and at low voltage its trips rest on little that is the contract's own."""
+    is_plain = life.terms and life.terms.voltage == "low" and not (life.is_by_demand or life.supply_changes)
+    is_told = any(alert.bill_month == span.bill_month for alert in lookout.known)
+    if not is_plain or is_told or ledger.meterings[life.contract_id].scan(span).slots:
+        return _check_period(lookout, ledger, life, span)
+    own = life.contract
+    alike = area_of(own.supply_point), span, life.on(span.start), own.changes, own.breaker, own.alerts
+    shared = ledger.book.once(alike, _check_period, lookout, ledger, life, span)
+    return Trips(*map(list, structs.astuple(shared)))
+
+
+def _check_period(lookout: Lookout, ledger: Ledger, life: Life, span: Span) -> Trips:
+    scope, period, trips = lookout.scope(life, span), Estimator(ledger, life, span), Trips()
     for check in (limits.check_kwh, supply.check_stopped_days, limits.check_yen, demand.check_demand):
         # What cannot be priced has a hold of its own to say so, or will have once the period closes.
         with suppress(Held):
             check(scope, period, trips)
+    return trips
 
 
 def _watch(window: Window, trips: Trips, silent_at: datetime | None, wake_at: datetime | None) -> Watch:

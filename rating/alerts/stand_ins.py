@@ -66,7 +66,7 @@ class BookWithStandIns(PriceBook):
     """`opening_yen` keeps what periods cost before anything is used, for as long as these prices last."""
 
     def __init__(self, book: PriceBook) -> None:
-        vars(self).update(vars(book), _rates={}, figures=_Figures(book, _Market(book)))
+        vars(self).update(vars(book), _rates={}, _results={}, figures=_Figures(book, _Market(book)))
         self.opening_yen: dict[object, int] = {}
 
     def monthly_rates(self, tariff: Tariff, area: Area | None, month: Month) -> MonthlyRates:

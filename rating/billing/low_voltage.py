@@ -46,6 +46,24 @@ def price_low_voltage(
 
     `demand_kw` is the size under a list whose basic price goes by demand.
     """
+    given = book, life, span, tariff, energy, tariffs, demand_kw
+    if tariffs or energy.half_hours or energy.shares:
+        return _price(*given)
+    # Households with one reading day, plan and size use only some hundreds of different kWh.
+    contract = life.contract
+    alike = tariff, area_of(contract.supply_point), span, life.on(span.start), contract.breaker, energy, demand_kw
+    return book.once(alike, _price, *given)
+
+
+def _price(
+    book: PriceBook,
+    life: Life,
+    span: Span,
+    tariff: Tariff,
+    energy: Energy,
+    tariffs: Mapping[date, Tariff] | None,
+    demand_kw: Exact | None,
+) -> Priced:
     terms, minimum, area = tariff.terms, tariff.prices.minimum, area_of(life.contract.supply_point)
     part = ratio(span.days, span.metering_days)
     unused = None if energy.used or terms.no_use_basic_percent == 100 else percent(terms.no_use_basic_percent)

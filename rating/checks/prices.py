@@ -1,6 +1,6 @@
 """Prices that nobody charges, such as one that has lost its decimal point."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -52,12 +52,16 @@ def impossible_price(book: PriceBook, life: Life, span: Span) -> Doubt | None:
     first = tariff_of(book, life, span.start)
     is_high = first.terms.voltage == "high"
     others = tariffs_of(book, life, span) if is_high else lists_on_the_day(book, life, span, first)
-    for tariff in dict.fromkeys([first, *others.values()]):
+    bill = tuple(dict.fromkeys([first, *others.values()])), area_of(life.contract.supply_point), span.bill_month
+    return book.once(bill, _impossible_in_month, book, *bill)
+
+
+def _impossible_in_month(book: PriceBook, lists: Sequence[Tariff], area: Area | None, month: Month) -> Doubt | None:
+    for tariff in lists:
         if doubt := impossible_listed_price(book, tariff):
             return doubt
-    area, month = area_of(life.contract.supply_point), span.bill_month
-    monthly = _beyond_limits(book, first, _monthly(book.monthly_rates(first, area, month)))
-    return monthly or impossible_extra_price(book, first, area, month)
+    monthly = _beyond_limits(book, lists[0], _monthly(book.monthly_rates(lists[0], area, month)))
+    return monthly or impossible_extra_price(book, lists[0], area, month)
 
 
 def impossible_extra_price(book: PriceBook, tariff: Tariff, area: Area | None, month: Month) -> Doubt | None:
@@ -68,7 +72,7 @@ def impossible_extra_price(book: PriceBook, tariff: Tariff, area: Area | None, m
 
 
 def impossible_listed_price(book: PriceBook, tariff: Tariff) -> Doubt | None:
-    return _beyond_limits(book, tariff, _listed(tariff))
+    return book.once(tariff, _beyond_limits, book, tariff, _listed(tariff))
 
 
 def _listed(tariff: Tariff) -> Iterator[_Price]:

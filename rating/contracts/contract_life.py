@@ -38,12 +38,10 @@ class Life:
     stated_start: date = field(init=False)
     """The start by the contract itself, before any switching result moves it."""
 
-    def __post_init__(self) -> None:
-        self.stated_start = self.start
+    contract_id: str = field(init=False)
 
-    @property
-    def contract_id(self) -> str:
-        return self.contract.contract_id
+    def __post_init__(self) -> None:
+        self.stated_start, self.contract_id = self.start, self.contract.contract_id
 
     @property
     def supplies(self) -> bool:
@@ -75,7 +73,7 @@ class Life:
 
     def span(self, month: Month) -> Span | None:
         """The contract's days in a bill month, if it has any."""
-        opens, closes = self.calendar.open(month), self.calendar.close(month)
+        opens, closes = self.calendar.bounds(month)
         if not self.overlaps(opens, closes):
             return None
         return Span(month, max(opens, self.start), min(closes, self.end or closes), opens, closes)

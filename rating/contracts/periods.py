@@ -1,7 +1,7 @@
 """Bill months and the days that each covers."""
 
 from calendar import monthrange
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, timedelta
 from functools import lru_cache
 
@@ -56,22 +56,52 @@ class Calendar:
     """When each bill month closes for one contract. `misdated` reads are out of order, and move nothing."""
 
     def __init__(self, contract: Contract, reads: Mapping[Month, MeterRead], high_voltage: bool) -> None:
-        self._reading_day = contract.reading_day
-        self._changes = sorted((change.date, change.reading_day) for change in contract.changes if change.reading_day)
-        self._high_voltage = high_voltage
-        self._read_on = {month: read.date for month, read in reads.items()}
-        self.misdated: dict[Month, MeterRead] = {}
-        while out_of_order := [month for month in self._read_on if not self._in_order(month)]:
-            for month in out_of_order:
-                self.misdated[month] = reads[month]
-                del self._read_on[month]
+        changes = tuple([(change.date, change.reading_day) for change in contract.changes if change.reading_day])
+        read_on = tuple([(month, read.date) for month, read in reads.items()])
+        self._route = _route(contract.reading_day, changes, high_voltage, read_on)
+        self.misdated = {month: reads[month] for month in self._route.misdated}
 
     def close(self, month: Month) -> date:
         """The first day after a month's metering period."""
-        return self._read_on.get(month) or self.nominal_close(month)
+        return _bounds(self._route, month)[1]
 
     def open(self, month: Month) -> date:
-        return self.close(months_on(month, -1))
+        return _bounds(self._route, month)[0]
+
+    def bounds(self, month: Month) -> tuple[date, date]:
+        """Its opening and its close."""
+        return _bounds(self._route, month)
+
+    def nominal_close(self, month: Month) -> date:
+        return self._route.nominal_close(month)
+
+    def month_holding(self, day: date) -> Month:
+        return _month_holding(self._route, day)
+
+
+class _Route:
+    """The dates of a calendar. Meters that are read on the same days share one, and what is worked out from it."""
+
+    def __init__(
+        self,
+        reading_day: int,
+        changes: Iterable[tuple[date, int]],
+        high_voltage: bool,
+        read_on: Iterable[tuple[Month, date]],
+    ) -> None:
+        self._reading_day, self._changes, self._high_voltage = reading_day, sorted(changes), high_voltage
+        self._read_on = dict(read_on)
+        self.misdated: list[Month] = []
+        while out_of_order := [month for month in self._read_on if not self._in_order(month)]:
+            self.misdated += out_of_order
+            for month in out_of_order:
+                del self._read_on[month]
+
+    def close(self, month: Month) -> date:
+        return self._read_on.get(month) or self.nominal_close(month)
+
+    def bounds(self, month: Month) -> tuple[date, date]:
+        return self.close(months_on(month, -1)), self.close(month)
 
     def nominal_close(self, month: Month) -> date:
         close = self._reading_date(month, self._reading_day)
@@ -85,7 +115,7 @@ class Calendar:
         month = month_of(day)
         while self.close(month) <= day:
             month = months_on(month, 1)
-        while self.open(month) > day:
+        while self.close(months_on(month, -1)) > day:
             month = months_on(month, -1)
         return month
 
@@ -93,4 +123,9 @@ class Calendar:
         return day_in_month(months_on(month, 1) if self._high_voltage and reading_day == 1 else month, reading_day)
 
     def _in_order(self, month: Month) -> bool:
-        return self.open(month) < self._read_on[month] < self.close(months_on(month, 1))
+        return self.close(months_on(month, -1)) < self._read_on[month] < self.close(months_on(month, 1))
+
+
+_route = lru_cache(maxsize=512)(_Route)
+_bounds = lru_cache(maxsize=4096)(_Route.bounds)
+_month_holding = lru_cache(maxsize=4096)(_Route.month_holding)

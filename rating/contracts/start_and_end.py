@@ -3,6 +3,7 @@
 from contextlib import suppress
 from datetime import date
 from itertools import permutations
+from operator import attrgetter
 from typing import NamedTuple
 
 from rating.contracts.contract_life import EndReason, Life
@@ -19,6 +20,7 @@ SWITCH_IN_WITHIN_DAYS = 62
 _READ_EARLY_BY_DAYS = 5
 """A month's ordinary read may come this much before its reading day."""
 _HIGH_VOLTAGE_ONLY = ("temporary", "standby", "demand_history", "excess_waived")
+_high_voltage_values = attrgetter(*_HIGH_VOLTAGE_ONLY)
 
 
 class Lives(NamedTuple):
@@ -30,6 +32,8 @@ class Lives(NamedTuple):
 
 def lives_of(facts: SiteFacts, book: PriceBook) -> Lives:
     """Also refiles in `facts` each read that turns out to be a contract's final one."""
+    if len(facts.contracts) == 1 and not (facts.switches or facts.terminations):
+        return Lives([_as_signed(facts.contracts[0], facts, book)], [])  # nothing moves its start, or ends it
     found = _dated(facts, book)
     if move_outs := [(life, month) for life in found.lives for month in _move_out_reads(life, facts)]:
         for life, month in move_outs:
@@ -92,7 +96,7 @@ def check_terms_fit(contract: Contract, terms: Terms, is_by_demand: bool = False
                 contract_id=contract.contract_id,
             ),
         )
-    if terms.voltage == "low":
+    if terms.voltage == "low" and any(_high_voltage_values(contract)):
         for field in _HIGH_VOLTAGE_ONLY:
             if getattr(contract, field) and not (is_by_demand and field == "demand_history"):
                 raise not_under(terms, contract, field)
@@ -118,10 +122,9 @@ def not_under(terms: Terms, contract: Contract, field: str) -> Held:
 
 def _as_signed(contract: Contract, facts: SiteFacts, book: PriceBook) -> Life:
     # Until the calendar is known, the earliest day that a deadline allows stands in for the start.
-    deadline = contract.application_deadline or contract.issued_at.date()
-    start = contract.start or day_in_month(add_months(month_of(deadline), 2), 2)
+    start = contract.start or _earliest_start(contract.application_deadline or contract.issued_at.date())
     terms = held = None
-    is_by_demand = any(one.basic and one.basic.demand for plan in contract.plans for one in book.price_lists(plan))
+    is_by_demand = any(map(book.has_size_by_demand, contract.plans))
     try:
         terms = book.terms(contract.plan, start)
         check_terms_fit(contract, terms, is_by_demand)
@@ -133,6 +136,10 @@ def _as_signed(contract: Contract, facts: SiteFacts, book: PriceBook) -> Life:
     if contract.start is None:
         start = calendar.close(calendar.month_holding(start - ONE_DAY))
     return Life(contract, calendar, terms, held, start, supply_changes=facts.supply_changes, is_by_demand=is_by_demand)
+
+
+def _earliest_start(deadline: date) -> date:
+    return day_in_month(add_months(month_of(deadline), 2), 2)
 
 
 def _named(result: SwitchingResult, lives: list[Life]) -> Life | None:

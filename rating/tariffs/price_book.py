@@ -3,13 +3,13 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from copy import copy
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from operator import attrgetter
-from typing import NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 from msgspec import Struct
 
@@ -27,7 +27,9 @@ from rating.tariffs.terms import Area, FuelFormula, Terms
 from rating.timeline import SLOTS_PER_DAY, Month, add_months
 
 P = TypeVar("P", bound=PriceFact)
+T = TypeVar("T")
 
+_RESULTS_KEPT = 5_000
 _EFFECTIVE = attrgetter("effective")
 
 
@@ -74,7 +76,22 @@ class PriceBook:
         self._tariffs: dict[tuple[str, date, Decimal], Tariff] = {}
         self._rates: dict[tuple[Tariff, Area | None, Month], MonthlyRates] = {}
         self._limits: dict[str, Limits] = {}
+        self._results: dict[Hashable, Any] = {}
         self.figures = Figures(self, Market(self))
+
+    def once(self, key: Hashable, work_out: Callable[..., T], *arguments: object) -> T:
+        """For what many contracts have in common. `key` is all that the result rests on, other than these prices."""
+        result: T
+        try:
+            result = self._results[work_out, key]
+        except KeyError:
+            pass
+        else:
+            return result
+        if len(self._results) >= _RESULTS_KEPT:
+            self._results.clear()
+        result = self._results[work_out, key] = work_out(*arguments)
+        return result
 
     def _with(self, kind: type[PriceFact], changed: dict[str, PriceFact]) -> dict[str, PriceFact]:
         table = self._facts.get(kind, {}) | changed
@@ -103,6 +120,9 @@ class PriceBook:
     def price_lists(self, plan: str) -> list[PriceList]:
         """A plan's price lists, the earliest first."""
         return self._price_lists.get(plan, [])
+
+    def has_size_by_demand(self, plan: str) -> bool:
+        return any(prices.basic and prices.basic.demand for prices in self.price_lists(plan))
 
     def price_list(self, plan: str, day: date) -> PriceList:
         lists = self.price_lists(plan)
@@ -153,6 +173,9 @@ class PriceBook:
 
     def tariff(self, plan: str, day: date, taxed_on: date | None = None) -> Tariff:
         """The plan's prices on `day`, at the tax rate of `taxed_on` (by default that same day)."""
+        return self.once((plan, day, taxed_on), PriceBook._tariff, self, plan, day, taxed_on)
+
+    def _tariff(self, plan: str, day: date, taxed_on: date | None) -> Tariff:
         prices, percent = self.price_list(plan, day), self.tax_percent(taxed_on or day)
         key = plan, prices.effective, percent
         if key not in self._tariffs:

@@ -28,7 +28,7 @@ class Tariff:
 
     @property
     def is_by_half_hour(self) -> bool:
-        return "half_hour" in [extra.per for extra in self.prices.extras]
+        return bool(self.prices.extras) and "half_hour" in [extra.per for extra in self.prices.extras]
 
 
 def gross_rate(tax_percent: Decimal) -> Fraction:

@@ -19,7 +19,7 @@ from rating.tariffs.days_off import is_working_day
 from rating.tariffs.price_book import PriceBook
 from rating.tariffs.tariff import Tariff, name_of
 from rating.timeline import SLOTS_PER_DAY, time_label
-from rating.usage.metering import DayUse, Metering, Usage
+from rating.usage.metering import DayUse, Metering, Usage, Wh
 
 _SUMMER_MONTHS = (7, 8, 9)
 
@@ -106,10 +106,15 @@ def with_half_hours(energy: Energy, metering: Metering, span: Span, usage: Usage
 
 def weigh_slots(tariffs: dict[date, Tariff], days: Iterable[tuple[date, DayUse]]) -> Weights:
     weights: Weights = {}
-    for day, use in days:
-        tariff = tariffs[day]
-        for band, first, end in _bands_on(tariff, day):
-            wh = use * (end - first) / SLOTS_PER_DAY if isinstance(use, Fraction) else sum(use[first:end])
+    for (tariff, runs), alike in groupby(days, lambda one: (tariffs[one[0]], _bands_on(tariffs[one[0]], one[0]))):
+        uses = [use for _, use in alike]
+        # `isinstance` would go through the abstract base classes.
+        by_slot = [use for use in uses if type(use) is not Fraction]
+        spread = sum([use for use in uses if type(use) is Fraction])
+        for band, first, end in runs:
+            wh: Wh = sum([sum(use[first:end]) for use in by_slot])  # type: ignore[index]
+            if spread:
+                wh += Fraction(spread * (end - first), SLOTS_PER_DAY)
             weights[tariff, band] = weights.get((tariff, band), 0) + wh
     return weights
 
@@ -151,6 +156,7 @@ def _check_sharable_by_days(metering: Metering, span: Span, usage: Usage, tariff
     raise Held("read_conflict", message, say("correct_readings_or_read", "Correct the readings or the meter_read."))
 
 
+@lru_cache(maxsize=4096)
 def _bands_on(tariff: Tariff, day: date) -> list[tuple[Band, int, int]]:
     working = any(band.days for band in tariff.prices.bands) and is_working_day(day, tariff.prices)
     return _band_runs(tariff, day.month in _SUMMER_MONTHS, working)

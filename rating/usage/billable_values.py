@@ -8,7 +8,7 @@ from rating.contracts.contract_life import Life
 from rating.events import Outage
 from rating.messages import in_a_row, say
 from rating.timeline import SLOTS_PER_DAY, day_date, day_number, slot_at, slot_start
-from rating.usage.meter_days import CONFIRMED, NO_VALUES
+from rating.usage.meter_days import CONFIRMED, NO_VALUES, total_of
 from rating.usage.site_history import Site
 
 DayValues = Sequence[int | None]
@@ -26,16 +26,16 @@ class Scan(NamedTuple):
 def scan(site: Site, start: date, end: date) -> Scan:
     first, stop = day_number(start), day_number(end)
     site.need(first)
-    days = [day.wh for number in range(first, stop) if (day := site.days.get(number))]
-    # Most days have one stamp throughout, and counting it is several times quicker than finding the least.
-    least = [s[0] if (s := day.stamps).count(s[0]) == SLOTS_PER_DAY else min(s) for day in days]
-    present: list[Sequence[int]] = [
-        day.values if stamp else [value for value in day.values if value is not None] or ()  # type: ignore[misc]
-        for day, stamp in zip(days, least, strict=True)
-    ]
-    whole = len(days) == stop - first and min(least, default=0) >= CONFIRMED
-    peak = max(map(max, filter(None, present)), default=0)
-    return Scan(sum(map(sum, present)), peak, sum(map(len, present)), whole)
+    wh = peak = slots = confirmed_days = 0
+    for day in filter(None, map(site.days.get, range(first, stop))):
+        total, present = total_of(day.wh.values)
+        wh, slots, stamps = wh + total, slots + len(present), day.wh.stamps
+        # Most days have one stamp throughout, and counting it is several times quicker than finding the least.
+        if stamps[0] >= CONFIRMED and (stamps.count(stamps[0]) == SLOTS_PER_DAY or min(stamps) >= CONFIRMED):
+            confirmed_days += 1
+        if present and (highest := max(present)) > peak:
+            peak = highest
+    return Scan(wh, peak, slots, 0 < confirmed_days == stop - first)
 
 
 def confirmed(site: Site, number: int) -> DayValues:

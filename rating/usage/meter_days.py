@@ -36,8 +36,9 @@ class Series(Struct, frozen=True, gc=False):
 
     def confirmed(self) -> Sequence[int | None]:
         """The values, with None in place of provisional ones."""
-        if min(self.stamps) >= CONFIRMED:
-            return self.values
+        first = self.stamps[0]
+        if self.stamps.count(first) == SLOTS_PER_DAY:  # several times quicker than finding the least
+            return self.values if first >= CONFIRMED else EMPTY.values
         return [value if stamp >= CONFIRMED else None for value, stamp in zip(self.values, self.stamps, strict=True)]
 
 
@@ -86,7 +87,8 @@ def merge_run(days: MeterDays, run: Run) -> None:
 
 
 def merge_series(series: Series, offset: int, values: Sequence[int | None], stamp: int) -> Series:
-    if len(values) == SLOTS_PER_DAY and (series is EMPTY or stamp > max(series.stamps)) and None not in values:
+    is_later = len(values) == SLOTS_PER_DAY and (series is EMPTY or stamp > max(series.stamps))
+    if is_later and len(total_of(values)[1]) == SLOTS_PER_DAY:
         return Series(values, (stamp,) * SLOTS_PER_DAY)
     merged, stamps = list(series.values), list(series.stamps)
     changed = False
@@ -112,6 +114,15 @@ class Tally(NamedTuple):
     varh: int = 0
 
 
+def total_of(values: Sequence[int | None]) -> tuple[int, Sequence[int]]:
+    """Their sum, and those that are there. Nearly every day is full, and trying is far quicker than looking."""
+    try:
+        return sum(values), values  # type: ignore[arg-type,return-value]
+    except TypeError:
+        present = [value for value in values if value is not None]
+        return sum(present), present
+
+
 def tally(days: MeterDays, first: int, end: int) -> Tally:
     """The totals of slots `first` up to `end`."""
     wh = peak = slots = varh = 0
@@ -119,9 +130,11 @@ def tally(days: MeterDays, first: int, end: int) -> Tally:
         low, high = first - number * SLOTS_PER_DAY, end - number * SLOTS_PER_DAY
         if high <= 0 or low >= SLOTS_PER_DAY:
             continue
-        part = slice(max(low, 0), high)
-        present = [value for value in day.wh.values[part] if value is not None]
-        wh, peak, slots = wh + sum(present), max(peak, max(present, default=0)), slots + len(present)
+        values = day.wh.values if low <= 0 and high >= SLOTS_PER_DAY else day.wh.values[max(low, 0) : high]
+        total, present = total_of(values)
+        wh, slots = wh + total, slots + len(present)
+        if present and (highest := max(present)) > peak:
+            peak = highest
         if day.varh is not EMPTY:
             daytime = day.varh.values[max(low, DAYTIME.start) : min(high, DAYTIME.stop)]
             varh += sum(value for value in daytime if value and value > 0)
