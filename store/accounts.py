@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from msgspec import DecodeError, json
 
 from rating.accounts.open_items import BroughtForward, OpenItems
-from store.database import Db, columns, named_queries
+from store.database import Db, array_text, columns, named_queries
 
 SQL = named_queries("accounts")
 
@@ -37,6 +37,7 @@ async def save(db: Db, changes: Mapping[tuple[str, str], OpenItems | None]) -> N
         for key, items in changes.items()
         if items
     ]:
-        await db.execute(SQL["save"], *columns(rows))
+        *dated, forward = columns(rows)
+        await db.execute(SQL["save"], *map(array_text, dated), forward)
     if gone := [key for key, items in changes.items() if items is None]:
         await db.execute(SQL["delete"], *columns(gone))

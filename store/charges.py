@@ -10,7 +10,7 @@ from rating.errors import Refused
 from rating.results import Revision
 from rating.timeline import Month
 from schemas.codec import decode_output
-from store.database import Db, columns, named_queries
+from store.database import Db, array_text, columns, named_queries
 
 SQL = named_queries("charges")
 
@@ -66,7 +66,8 @@ async def _unposted(db: Db, charge_id: str) -> int:
 async def add(db: Db, revisions: Sequence[tuple[str, Revision, bytes]]) -> None:
     """File each under the supply point given with it. A revision number already taken undoes the transaction."""
     if rows := [(point, *filing(r), r.total_yen, r.delta_yen, record) for point, r, record in revisions]:
-        await db.execute(SQL["add"], *columns(rows))
+        *filed, records = columns(rows)
+        await db.execute(SQL["add"], *map(array_text, filed), records)
 
 
 def filing(r: Revision) -> tuple[object, ...]:

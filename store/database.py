@@ -76,8 +76,17 @@ def columns(rows: Iterable[Sequence[Any]]) -> list[tuple[Any, ...]]:
 
 
 def array_text(column: Sequence[Any]) -> str:
-    """Numbers, booleans or strings of digits as an array's text. asyncpg would spend ten times as long on each."""
-    return f"{{{json.encode(column)[1:-1].decode()}}}"
+    """Numbers, booleans, dates, texts and nulls as an array's text. asyncpg would spend ten times as long on each."""
+    items = json.encode(column)[1:-1].decode()
+    if "\\" in items:  # JSON has escapes that an array has not
+        quoted = (text and text.replace("\\", "\\\\").replace('"', '\\"') for text in column)
+        items = ",".join("null" if text is None else f'"{text}"' for text in quoted)
+    return f"{{{items}}}"
+
+
+def array_texts(rows: Iterable[Sequence[Any]]) -> list[str]:
+    """`columns` for a statement that casts each from text."""
+    return list(map(array_text, columns(rows)))
 
 
 @asynccontextmanager

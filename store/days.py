@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import AsyncGenerator, Iterable, Iterator, Sequence
 from datetime import datetime
+from itertools import repeat
 from typing import NamedTuple
 
 from rating.timeline import SLOTS_PER_DAY
-from rating.usage.meter_days import CONFIRMED, EMPTY, MeterDay, MeterDays
-from store.database import Db, array_text, columns, named_queries
+from rating.usage.meter_days import CONFIRMED, EMPTY, MeterDay, MeterDays, total_of
+from store.database import Db, array_text, array_texts, columns, named_queries
 from store.meters import Meter
-from store.packing import fold, pack, unpack
+from store.packing import fold, pack, unpack, unpack_all
 
 SQL = named_queries("days")
 
@@ -29,7 +30,7 @@ async def load(db: Db, wanted: Sequence[tuple[str, int]]) -> defaultdict[str, Me
     """The stored rows for pairs of supply point and day number. They lack what is still in `Meter.recent`."""
     found: defaultdict[str, MeterDays] = defaultdict(dict)
     if wanted:
-        for point, number, wh, varh in await db.fetch(SQL["load"], *map(array_text, columns(wanted))):
+        for point, number, wh, varh in await db.fetch(SQL["load"], *array_texts(wanted)):
             found[point][number] = MeterDay(unpack(wh), unpack(varh))
     return found
 
@@ -40,11 +41,13 @@ async def load_from(
     """Each meter's values from a day number on (None for all), `recent` included."""
     for group in _groups(wanted):
         ranges = [(meter.supply_point, span.start, span.stop) for meter, span in group if span]
-        rows = {row[0]: row for row in await db.fetch(SQL["load_ranges"], *columns(ranges))} if ranges else {}
+        rows = {row[0]: row for row in await db.fetch(SQL["load_ranges"], *array_texts(ranges))} if ranges else {}
         for meter, _ in group:
-            _, numbers, whs, varhs = rows.pop(meter.supply_point, (None, (), (), ()))
-            days = {n: MeterDay(unpack(wh), unpack(varh)) for n, wh, varh in zip(numbers, whs, varhs, strict=True)}
-            fold(days, meter.recent)
+            _, numbers, whs, varhs = rows.pop(meter.supply_point, (None, (), b"", None))
+            reactive = map(unpack, varhs) if varhs else repeat(EMPTY)
+            days = dict(zip(numbers, map(MeterDay, unpack_all(whs, len(numbers)), reactive), strict=True))
+            if meter.recent:
+                fold(days, meter.recent)
             yield meter, days
 
 
@@ -70,12 +73,12 @@ async def save(db: Db, days: Sequence[tuple[str, int, MeterDay]]) -> None:
 
 
 def _row(point: str, number: int, day: MeterDay) -> tuple[str, int, int, int, int, bytes, bytes | None]:
-    values, stamps = day.wh.values, day.wh.stamps
-    slots = SLOTS_PER_DAY - stamps.count(0)
-    is_uniform = stamps.count(stamps[0]) == SLOTS_PER_DAY
+    stamps = day.wh.stamps
+    total, present = total_of(day.wh.values)
+    slots, is_uniform = len(present), stamps.count(stamps[0]) == SLOTS_PER_DAY
     confirmed = slots * (stamps[0] >= CONFIRMED) if is_uniform else sum([stamp >= CONFIRMED for stamp in stamps])
     varh = None if day.varh is EMPTY else pack(day.varh)
-    return point, number, slots, confirmed, sum(filter(None, values)), pack(day.wh), varh
+    return point, number, slots, confirmed, total, pack(day.wh), varh
 
 
 async def keep_superseded(db: Db, values: Sequence[SupersededValue]) -> None:

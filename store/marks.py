@@ -9,7 +9,7 @@ from msgspec import json
 from rating.alerts.tripwires import AlertPolicy
 from rating.results import Cause
 from rating.timeline import slot_at
-from store.database import Db, columns, named_queries
+from store.database import Db, array_text, columns, named_queries
 
 SQL = named_queries("marks")
 
@@ -45,7 +45,8 @@ async def add(db: Db, marks: Iterable[Mark]) -> None:
         (m.supply_point, m.since, encode_causes(m.causes), m.urgent, m.heard_until, m.new_payments_only) for m in marks
     ]
     if rows:
-        await db.execute(SQL["add"], *columns(rows))
+        points, since, causes, *flags = columns(rows)
+        await db.execute(SQL["add"], points, since, causes, *map(array_text, flags))
 
 
 async def take(db: Db, limit: int) -> list[Mark]:

@@ -9,7 +9,7 @@ from msgspec import Struct, structs
 from rating.alerts.tripwires import Watch
 from rating.timeline import SLOTS_PER_DAY
 from rating.usage.meter_days import Tally
-from store.database import Db, array_text, columns, named_queries
+from store.database import Db, array_text, array_texts, columns, named_queries
 
 SQL = named_queries("meters")
 
@@ -75,10 +75,10 @@ async def supply_points_after(db: Db, after: str, limit: int) -> list[str]:
 async def save_folded(db: Db, meters: Sequence[Meter]) -> set[str]:
     """Store the usage of meters whose `recent` is now in the day rows. Returns those that have tripped."""
     rows = ((meter.supply_point, meter.first_day, meter.last_slot, *meter.tally) for meter in meters)
-    return set(await db.fetchval(SQL["save_folded"], *map(array_text, columns(rows))) or ())
+    return set(await db.fetchval(SQL["save_folded"], *array_texts(rows)) or ())
 
 
 async def arm(db: Db, watches: Mapping[str, tuple[Watch, Tally]]) -> None:
     if watches:
         rows = ((point, *tally, *structs.astuple(watch)) for point, (watch, tally) in watches.items())
-        await db.execute(SQL["arm"], *columns(rows))
+        await db.execute(SQL["arm"], *array_texts(rows))

@@ -7,7 +7,7 @@ from msgspec import structs
 
 from rating.results import Period
 from rating.timeline import Month
-from store.database import Db, columns, named_queries
+from store.database import Db, array_texts, columns, named_queries
 
 SQL = named_queries("periods")
 
@@ -15,14 +15,15 @@ SQL = named_queries("periods")
 async def load(db: Db, windows: Collection[tuple[str, Month | None]]) -> defaultdict[str, list[Period]]:
     """For pairs of supply point and first bill month (None for all), in month order."""
     found: defaultdict[str, list[Period]] = defaultdict(list)
-    for point, *fields in await db.fetch(SQL["load"], *columns(windows)):
-        found[point].append(Period(**dict(zip(Period.__struct_fields__, fields, strict=True))))
+    for row in await db.fetch(SQL["load"], *columns(windows)):
+        fields = dict(row.items())
+        found[fields.pop("supply_point")].append(Period(**fields))
     return found
 
 
 async def save(db: Db, periods: Sequence[tuple[str, Period]]) -> None:
     if periods:
-        await db.execute(SQL["save"], *columns((point, *structs.astuple(period)) for point, period in periods))
+        await db.execute(SQL["save"], *array_texts((point, *structs.astuple(period)) for point, period in periods))
 
 
 async def delete(db: Db, periods: Sequence[tuple[str, Period]]) -> None:

@@ -3,7 +3,7 @@ SELECT supply_point, contract_id, unpaid_from, last_dated, forward FROM accounts
 
 -- name: save
 INSERT INTO accounts (supply_point, contract_id, unpaid_from, last_dated, forward)
-SELECT * FROM unnest($1::text[], $2::text[], $3::date[], $4::date[], $5::json[])
+SELECT * FROM unnest($1::text::text[], $2::text::text[], $3::text::date[], $4::text::date[], $5::json[])
 ON CONFLICT (supply_point, contract_id) DO UPDATE SET
     unpaid_from = excluded.unpaid_from, last_dated = excluded.last_dated, forward = excluded.forward;
 

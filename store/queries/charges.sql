@@ -16,8 +16,8 @@ INSERT INTO charges (
     supply_point, scope, charge_id, revision, contract_id, kind, bill_month, reference, total_yen, delta_yen, record
 )
 SELECT * FROM unnest(
-    $1::text[], $2::text[], $3::text[], $4::integer[], $5::text[], $6::text[], $7::text[], $8::text[],
-    $9::bigint[], $10::bigint[], $11::bytea[]
+    $1::text::text[], $2::text::text[], $3::text::text[], $4::text::integer[], $5::text::text[], $6::text::text[],
+    $7::text::text[], $8::text::text[], $9::text::bigint[], $10::text::bigint[], $11::bytea[]
 );
 
 -- name: known

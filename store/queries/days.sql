@@ -6,9 +6,10 @@ JOIN meter_days d ON d.block = (wanted.number / 32)::smallint
 
 -- name: load_ranges
 SELECT wanted.supply_point, found.numbers, found.wh, found.varh
-FROM unnest($1::text[], $2::integer[], $3::integer[]) AS wanted (supply_point, first, "end"),
+FROM unnest($1::text::text[], $2::text::integer[], $3::text::integer[]) AS wanted (supply_point, first, "end"),
 LATERAL (
-    SELECT array_agg(d.day - date '1970-01-01') AS numbers, array_agg(d.wh) AS wh, array_agg(d.varh) AS varh
+    SELECT array_agg(d.day - date '1970-01-01') AS numbers, string_agg(d.wh, '') AS wh,
+        CASE WHEN count(d.varh) > 0 THEN array_agg(d.varh) END AS varh
     FROM meter_days d
     WHERE d.block = ANY(ARRAY(SELECT generate_series(wanted.first / 32, (wanted."end" - 1) / 32)::smallint))
         AND d.supply_point = wanted.supply_point AND d.day >= date '1970-01-01' + wanted.first

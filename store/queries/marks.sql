@@ -2,7 +2,7 @@
 -- Causes stop piling up at about 16,000 characters, which is some hundred events.
 INSERT INTO marks AS m (supply_point, since, causes, urgent, heard_until, new_payments_only)
 SELECT supply_point, min(since), string_agg(causes, ''), bool_or(urgent), max(heard_until), bool_and(new_payments_only)
-FROM unnest($1::text[], $2::date[], $3::text[], $4::boolean[], $5::timestamptz[], $6::boolean[])
+FROM unnest($1::text[], $2::date[], $3::text[], $4::text::boolean[], $5::text::timestamptz[], $6::text::boolean[])
     AS new (supply_point, since, causes, urgent, heard_until, new_payments_only)
 GROUP BY supply_point
 ON CONFLICT (supply_point) DO UPDATE SET
@@ -20,7 +20,9 @@ ORDER BY k.urgent DESC, k.marked_at LIMIT $1
 FOR NO KEY UPDATE OF m SKIP LOCKED;
 
 -- name: load
-SELECT supply_point, since, causes, urgent, heard_until, new_payments_only FROM marks WHERE supply_point = ANY($1::text[])
+-- OFFSET 0 keeps it a look-up by key. Planned on an empty table, it would go through every mark for the order's sake.
+SELECT supply_point, since, causes, urgent, heard_until, new_payments_only
+FROM unnest($1::text[]) AS wanted (point), LATERAL (SELECT * FROM marks WHERE supply_point = point OFFSET 0) found
 ORDER BY urgent DESC, marked_at, supply_point;
 
 -- name: remove

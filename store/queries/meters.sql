@@ -62,9 +62,11 @@ UPDATE meters m SET
     wh_trip = new.wh_trip, peak_trip = new.peak_trip, varh_trip = new.varh_trip, pace_trip = new.pace_trip,
     silent_at = new.silent_at, wake_at = new.wake_at
 FROM unnest(
-    $1::text[], $2::bigint[], $3::integer[], $4::integer[], $5::bigint[],
-    $6::text[], $7::text[], $8::integer[], $9::integer[], $10::boolean[], $11::boolean[],
-    $12::bigint[], $13::bigint[], $14::bigint[], $15::bigint[], $16::timestamptz[], $17::timestamptz[]
+    $1::text::text[], $2::text::bigint[], $3::text::integer[], $4::text::integer[], $5::text::bigint[],
+    $6::text::text[], $7::text::text[], $8::text::integer[], $9::text::integer[],
+    $10::text::boolean[], $11::text::boolean[],
+    $12::text::bigint[], $13::text::bigint[], $14::text::bigint[], $15::text::bigint[],
+    $16::text::timestamptz[], $17::text::timestamptz[]
 ) AS new (
     supply_point, wh, peak_wh, slots, varh, contract_id, bill_month, first_slot, end_slot,
     rate_confirmed, rate_provisional, wh_trip, peak_trip, varh_trip, pace_trip, silent_at, wake_at

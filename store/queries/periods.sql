@@ -11,9 +11,9 @@ INSERT INTO periods (
     kwh, max_demand_kw, contract_kw, total_yen, interest_base_yen, due, awaited_since
 )
 SELECT * FROM unnest(
-    $1::text[], $2::text[], $3::text[], $4::date[], $5::date[], $6::text[], $7::bigint[], $8::integer[],
-    $9::integer[], $10::bigint[], $11::bigint[], $12::bigint[], $13::bigint[], $14::bigint[], $15::date[],
-    $16::date[]
+    $1::text::text[], $2::text::text[], $3::text::text[], $4::text::date[], $5::text::date[], $6::text::text[],
+    $7::text::bigint[], $8::text::integer[], $9::text::integer[], $10::text::bigint[], $11::text::bigint[],
+    $12::text::bigint[], $13::text::bigint[], $14::text::bigint[], $15::text::date[], $16::text::date[]
 )
 ON CONFLICT (supply_point, bill_month, contract_id) DO UPDATE SET
     start = excluded.start, "end" = excluded."end", state = excluded.state,
