@@ -10,7 +10,7 @@ from time import monotonic
 
 from msgspec import structs
 
-from benchmarks import phases
+from benchmarks import accounts, phases
 from benchmarks.portfolio import ISSUED, Portfolio
 from benchmarks.rig import Rig, rig, say
 from kenshin.settings import Settings
@@ -141,6 +141,7 @@ RUNS = {
     "correction": correction,
     "upkeep": upkeep,
     "history": history,
+    "accounts": accounts.run,
     "million": million,
 }
 
