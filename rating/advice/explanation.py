@@ -78,6 +78,9 @@ def choose(rating: Rating, published: Sequence[Revision], contract_id: str, **wa
     ]
     if wanted["bill_month"] and len(found) > 1:
         found = [subject for subject in found if subject.kind == "bill"] or found
+    elif wanted["reference"]:
+        # Nothing else could choose a payment's interest on debts that are no bills.
+        found = [subject for subject in found if subject.bill_month is None] or found
     if not found:
         asked = " ".join(value for value in wanted.values() if value)
         raise KenshinError(f"Contract {contract_id} has no charge{f' for {asked}' if asked else ''}.")

@@ -44,15 +44,20 @@ class UsageWorkings(Struct, frozen=True, kw_only=True):
     kwh: int | None
     read_passed_over: bool
     sources: tuple[Source, ...]
+    read_taken_as_final: bool = False
 
 
 class DemandWorkings(Struct, frozen=True, kw_only=True):
-    """`ratchet_month` is the bill month whose maximum demand is the contract kW. Low voltage has no power factor."""
+    """`ratchet_month` is the bill month whose maximum demand is the contract kW. Low voltage has no power factor.
+
+    Where the size crosses the ratchet's limit, `sides_kw` has the maximum demand of the days under it and the others.
+    """
 
     max_demand_kw: int
     power_factor: int | None
     ratchet_kw: int | None
     ratchet_month: Month | None
+    sides_kw: tuple[int, int] | None = None
 
 
 def days_of(metering: Metering, span: Span) -> Days:
@@ -93,6 +98,7 @@ def usage_workings(metering: Metering, span: Span) -> UsageWorkings:
         kwh=usage.kwh if usage else None,
         read_passed_over=passed_over,
         sources=sources_of(metering, span, usage),
+        read_taken_as_final=bool(read and not read.contract_id and span.bill_month not in metering.facts.reads),
     )
 
 
@@ -100,10 +106,11 @@ def demand_workings(ledger: Ledger, life: Life, span: Span) -> DemandWorkings | 
     """None if the bill does not rest on demand, and while a figure is unknown."""
     with suppress(Held):
         tariff, metering = tariff_of(ledger.book, life, span.start), ledger.meterings[life.contract_id]
-        usage, factor = metering.usage(span), None
+        usage, factor, sides = metering.usage(span), None, None
         if tariff.terms.voltage == "high":
             demand = demand_of(ledger.meterings, life, span, tariff, usage)
             peak, own, ratchet, factor = demand.max_kw, demand.small_days_kw, demand.ratchet_kw, demand.power_factor
+            sides = demand.sides_kw
         elif any(one.is_by_demand for one in tariffs_of(ledger.book, life, span).values()):
             peak = own = max_demand_kw(metering, span)
             ratchet = max(peak, earlier_peak_kw(ledger.meterings, life, span, tariff)) or None
@@ -111,7 +118,9 @@ def demand_workings(ledger: Ledger, life: Life, span: Span) -> DemandWorkings | 
             return None
         earlier = _peaks(ledger, life, months_on(span.bill_month, 1 - ratchet_months(tariff)), span)
         month = max((month for month, kw in [*earlier, (span.bill_month, own)] if kw == ratchet), default=None)
-        return DemandWorkings(max_demand_kw=peak, power_factor=factor, ratchet_kw=ratchet, ratchet_month=month)
+        return DemandWorkings(
+            max_demand_kw=peak, power_factor=factor, ratchet_kw=ratchet, ratchet_month=month, sides_kw=sides
+        )
     return None
 
 

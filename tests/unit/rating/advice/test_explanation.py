@@ -110,3 +110,9 @@ def test_a_month_means_its_bill_unless_a_kind_or_reference_is_given():
         explained(events, None)
     with pytest.raises(KenshinError, match="no charge for 2026-01"):
         explained(events, "2026-01")
+
+
+def test_a_payment_s_id_alone_chooses_its_interest_that_has_no_month():
+    asked = b.invoice("I1", "2026-06-15", ("2026-06", 3_000), {"kind": "pass_through", "reference": "X1", "yen": 9_000})
+    events = [*LOW, b.account_charge("pass_through", yen=9_000), asked, b.payment("2026-12-01", 12_000)]
+    assert [explained(events, month, reference="P1").bill_month for month in (None, "2026-06")] == [None, "2026-06"]
