@@ -1,7 +1,7 @@
 """Tell a failure that some data causes, and would cause for ever, from one that waiting or an operator can mend."""
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import asyncpg
 from aiokafka.errors import KafkaError
@@ -9,8 +9,8 @@ from aiokafka.errors import KafkaError
 from rating.errors import KenshinError, Refused
 from store.database import Db
 
-_DATA_CLASSES = ("22", "23", "54", "P0")
-"""SQLSTATE classes: a bad value, a constraint, a limit such as an index row's size, and a trigger's own error."""
+_DATA_CLASSES = ("21", "22", "23", "54", "P0")
+"""SQLSTATE classes: a row met twice, a bad value, a constraint, a limit such as a row's size, and a trigger's error."""
 
 _SURROUNDINGS = (KenshinError, KafkaError, OSError, MemoryError, asyncpg.InterfaceError, asyncpg.InternalClientError)
 
@@ -29,13 +29,15 @@ def unprocessable(error: Exception) -> Refused:
     return Refused("unprocessable", f"It fails while other records do not ({ascii(said)[1:-1]}).")
 
 
+class _Undo(Exception):
+    pass
+
+
 @asynccontextmanager
 async def rehearsal(db: Db) -> AsyncIterator[None]:
     """A transaction that is always undone."""
-    transaction = db.transaction()
-    await transaction.start()
-    try:
-        yield
-        await db.execute("SET CONSTRAINTS ALL IMMEDIATE")
-    finally:
-        await transaction.rollback()
+    with suppress(_Undo):
+        async with db.transaction():
+            yield
+            await db.execute("SET CONSTRAINTS ALL IMMEDIATE")
+            raise _Undo

@@ -69,8 +69,8 @@ class Ingest:
         if batch.count > 1:
             for half in await batch.halves():
                 await self._commit_or_sift(half)
-        elif await self._fails(self._control()):
-            raise error
+        elif await self._fails(self._control()) or not await self._fails(batch):
+            raise error  # the database is at fault, or was until a moment ago
         else:
             await self.commit(batch.condemned(unprocessable(error)))
 

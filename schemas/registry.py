@@ -138,16 +138,16 @@ class Registry:
             raise self._unexpected(answer, f"asked for schema {self._control_id}")
 
     async def _ask(self, method: str, path: str, body: object = None) -> _Answer:
-        self._client = self._client or httpx.AsyncClient(
-            auth=self._auth, headers=self._headers, verify=self._tls or True, timeout=None
-        )
         try:
+            self._client = self._client or httpx.AsyncClient(
+                auth=self._auth, headers=self._headers, verify=self._tls or True, timeout=None
+            )
             # One deadline for it all: httpx's own start again with each byte.
             async with asyncio.timeout(TIMEOUT_SECONDS):
                 response = await self._client.request(method, f"{self._url}/{path}", json=body)
         except TimeoutError:
             raise self._unavailable(f"gave no answer in {TIMEOUT_SECONDS:g} seconds") from None
-        except (httpx.HTTPError, OSError) as error:
+        except Exception as error:  # whatever httpx lets out must not pass for the fault of a record
             raise self._unavailable(f"cannot be reached ({str(error).rstrip('.') or type(error).__name__})") from None
         return _Answer(response.status_code, _json_object(response))
 

@@ -32,9 +32,9 @@ def all_but(*numbers):
     return {(f"C{number}", JUNE_YEN) for number in NUMBERS if number not in numbers}
 
 
-async def refuse(client, table, numbers=NUMBERS, errcode="check_violation"):
-    """As PostgreSQL does to a value that it cannot take. With no numbers, to every row."""
-    chosen = " OR ".join(f"NEW.supply_point = '{point(number)}'" for number in numbers) or "true"
+async def refuse(client, table, numbers=NUMBERS, errcode="check_violation", condition="true"):
+    """As PostgreSQL does to a value that it cannot take. With no numbers, to every row while the condition holds."""
+    chosen = " OR ".join(f"NEW.supply_point = '{point(number)}'" for number in numbers) or condition
     body = f"BEGIN IF {chosen} THEN RAISE '𠮷 is refused' USING errcode = '{errcode}'; END IF; RETURN NEW; END"
     await client.fetch(f"CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$ {body} $$")
     await client.fetch(f"CREATE TRIGGER refuse BEFORE INSERT ON {table} FOR EACH ROW EXECUTE FUNCTION refuse()")
@@ -92,6 +92,13 @@ async def test_a_database_that_is_at_fault_itself_stalls_the_worker(client, numb
     await client.settle()
     assert await billed(client) == all_but()
     assert await client.published(DEAD_LETTERS) == []
+
+
+async def test_a_fault_of_the_database_that_ends_just_before_the_control_condemns_nothing(client):
+    await client.fetch("CREATE SEQUENCE attempts")  # which no rollback turns back
+    await refuse(client, "meter_days", [], "program_limit_exceeded", "nextval('attempts') <= 2")
+    assert await client.send([june(1)]) == []
+    assert await billed(client) == {("C1", JUNE_YEN)}
 
 
 async def test_a_rating_that_the_database_always_refuses_is_held_alone(client):

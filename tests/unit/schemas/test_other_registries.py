@@ -1,7 +1,9 @@
 """Registries and writers that differ from Confluent's defaults."""
 
 import ssl
+from unittest.mock import AsyncMock
 
+import httpx
 import pytest
 import trustme
 
@@ -84,6 +86,12 @@ async def test_a_failing_registry_condemns_no_guid(codec, registry, fault):
     registry.fault = fault
     with pytest.raises(RegistryUnavailable):
         await decode(codec, LOOKS_LIKE_A_GUID)
+
+
+async def test_an_error_of_the_http_library_itself_is_an_outage(codec, monkeypatch):
+    monkeypatch.setattr(httpx.AsyncClient, "request", AsyncMock(side_effect=RuntimeError("the handler is closed")))
+    with pytest.raises(RegistryUnavailable, match="cannot be reached"):
+        await decode(codec, UNDER_ID_1)
 
 
 async def test_an_outage_that_ends_before_the_control_request_condemns_nothing(codec, registry, monkeypatch):
