@@ -182,7 +182,6 @@ async def producer(settings: Settings) -> AsyncIterator[AIOKafkaProducer]:
         **options,
         enable_idempotence=True,
         compression_type=None if settings.kafka_compression == "none" else settings.kafka_compression,
-        max_batch_size=256 << 10,
     )
     create_no_topics(client.client)
     async with _started(settings, client.start, client.stop):

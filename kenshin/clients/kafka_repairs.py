@@ -7,18 +7,25 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.client import AIOKafkaClient
 from aiokafka.errors import KafkaConnectionError, NodeNotReadyError
+from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.structs import RecordMetadata
 
 _OVERHEAD_BYTES = 100
 """For each record, which also covers its share of the batches' and the request's own headers."""
 
+_HEADERS_BYTES = 1000
+"""For a request around one batch, with room for a topic's longest name."""
+
+_BATCH_BYTES = 256 << 10
+
 
 class BoundedProducer(AIOKafkaProducer):  # type: ignore[misc]
     """aiokafka's `max_request_size` bounds only a record. A request takes a batch from each partition, however many."""
 
     def __init__(self, request_bytes: int, **options: Any) -> None:
-        super().__init__(**options, max_request_size=max(request_bytes, 1 << 20))
+        batch_bytes = min(request_bytes - _HEADERS_BYTES, _BATCH_BYTES)
+        super().__init__(**options, max_request_size=max(request_bytes, 1 << 20), max_batch_size=batch_bytes)
         self._request_bytes = self._room = request_bytes
 
     async def send(
@@ -34,11 +41,21 @@ class BoundedProducer(AIOKafkaProducer):  # type: ignore[misc]
         if headers:
             size += sum(len(name) + len(content or b"") for name, content in headers)
         if size > self._room:
-            await self.flush()
-            self._room = self._request_bytes
+            await self._empty()
         self._room -= size
         queued: asyncio.Future[RecordMetadata] = await super().send(topic, value, key, partition, timestamp_ms, headers)
         return queued
+
+    async def send_batch(self, batch: BatchBuilder, topic: str, *, partition: int) -> asyncio.Future[RecordMetadata]:
+        if (size := batch.size() + _HEADERS_BYTES) > self._room:
+            await self._empty()
+        self._room -= size
+        queued: asyncio.Future[RecordMetadata] = await super().send_batch(batch, topic, partition=partition)
+        return queued
+
+    async def _empty(self) -> None:
+        await self.flush()
+        self._room = self._request_bytes
 
 
 class ReconnectingAdmin(AIOKafkaAdminClient):  # type: ignore[misc]

@@ -1,6 +1,5 @@
 """Kafka as providers run it: tokens, sessions that expire, and small requests. The broker is this module's own."""
 
-import asyncio
 import os
 import socket
 from base64 import urlsafe_b64decode
@@ -17,6 +16,7 @@ from kenshin.clients import kafka, kafka_tokens
 from kenshin.clients.topic_setup import ensure_topics
 from kenshin.local.kafka import KafkaServer
 from rating.errors import KenshinError
+from schemas.codec import Codec
 from schemas.topics import CHARGES, READINGS
 from tests.support import builders as b
 from tests.support.operating import JUNE_YEN, contract, june
@@ -174,11 +174,11 @@ async def test_records_are_compressed_as_the_setting_says(broker, settings, code
     assert segment.read_bytes()[22] & 7 == code  # the first batch's attributes
 
 
-async def test_no_request_is_larger_than_the_setting(broker, settings):
+@pytest.mark.parametrize("way", ["deliver", "deliver_in_batches"])
+async def test_no_request_is_larger_than_the_setting(broker, settings, way):
     settings = structs.replace(settings, kafka=broker.address, kafka_request_bytes=LARGEST_REQUEST)
     await set_up_topics(settings)
     values = [os.urandom(9000) for _ in range(60)]
-    async with asyncio.timeout(30), kafka.producer(settings) as producer:
-        topic = settings.topic_prefix + READINGS
-        await asyncio.gather(*[await producer.send(topic, value, partition=value[0] % 2) for value in values])
+    async with kafka.sender(settings, Codec({})) as sender:
+        await getattr(sender, way)([(READINGS, value[:1], value) for value in values])
     assert sorted(record.value for record in await Service(settings).records(READINGS)) == sorted(values)
