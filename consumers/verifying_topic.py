@@ -23,6 +23,19 @@ from store.marks import Mark
 _STEP = 1000
 
 
+class _Horizon(Struct):
+    """From when on the topic should have everything: it may have begun after the database, or lost its beginning."""
+
+    whole: datetime
+    of_trimmed: dict[int, datetime]
+    """By partition, for those that have lost their beginning."""
+
+    def hides_the_first(self, posting: Posting, stored: Entry | None) -> bool:
+        """Whether the stored revision has expired, so that a rival that came second now looks like the first."""
+        since = self.of_trimmed.get(posting.partition)
+        return bool(stored and since and stored.rated_at < since and stored.digest != posting.digest)
+
+
 class _Charge(Struct):
     """`posted` has only what the topic had before `stored` was read, and what `stored` has too."""
 
@@ -74,7 +87,7 @@ async def topic_differences(
         async for charge in _charges(db, ledger, horizon, only):
             progress.charges += 1
             progress.posted_yen += charge.posted_yen
-            progress.older += sum(entry.rated_at < horizon for entry in charge.unsent)
+            progress.older += sum(entry.rated_at < horizon.whole for entry in charge.unsent)
             if faults := list(_faults(charge)):
                 if mend:
                     await _mend(db, ledger, charge)
@@ -84,7 +97,7 @@ async def topic_differences(
             yield Difference("", "topic", message)
 
 
-async def _charges(db: Db, ledger: Ledger, horizon: datetime, only: str | None) -> AsyncIterator[_Charge]:
+async def _charges(db: Db, ledger: Ledger, horizon: _Horizon, only: str | None) -> AsyncIterator[_Charge]:
     """A revision is stored before it is published, and published before it leaves the outbox: hence the order."""
     after = ""
     while True:
@@ -99,22 +112,22 @@ async def _charges(db: Db, ledger: Ledger, horizon: datetime, only: str | None) 
         await ledger.catch_up()
         postings = ledger.postings(ids)
         for key in ids:
-            posted = {n: p for n, p in postings[key].items() if p.look <= looks or n in stored[key]}
+            in_time = {n: p for n, p in postings[key].items() if p.look <= looks or n in stored[key]}
+            posted = {n: p for n, p in in_time.items() if not horizon.hides_the_first(p, stored[key].get(n))}
             is_in_outbox = any(entry.contract_id.encode() in waiting for entry in stored[key].values())
             is_marked = any(entry.supply_point in marked for entry in stored[key].values())
-            yield _Charge(stored[key], posted, is_in_outbox, is_marked, horizon)
+            yield _Charge(stored[key], posted, is_in_outbox, is_marked, horizon.whole)
         after = ids[-1]
 
 
-async def _horizon(logs: LogReader) -> datetime:
-    """From when on the topic should have everything: it may have begun after the database, or lost its beginning."""
+async def _horizon(logs: LogReader) -> _Horizon:
     firsts = await logs.beginnings([CHARGES])
     async with asyncio.timeout(logs.deadline_seconds):
         oldest: Mapping[TopicPartition, object] = await logs.consumer.offsets_for_times(dict.fromkeys(firsts, 0))
     now = datetime.now(UTC).timestamp() * 1000
-    times = {tp: getattr(oldest.get(tp), "timestamp", now) for tp in firsts}
-    milliseconds = max([times[tp] for tp, first in firsts.items() if first] or [min(times.values())])
-    return datetime.fromtimestamp(milliseconds / 1000, UTC)
+    times = {tp: datetime.fromtimestamp(getattr(oldest.get(tp), "timestamp", now) / 1000, UTC) for tp in firsts}
+    trimmed = {tp.partition: times[tp] for tp, first in firsts.items() if first}
+    return _Horizon(max(trimmed.values(), default=min(times.values())), trimmed)
 
 
 def _faults(charge: _Charge) -> Iterator[str]:

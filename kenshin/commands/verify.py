@@ -30,6 +30,8 @@ def command(
     if contract is not None and supply_point is not None:
         raise KenshinError("Give --contract or --supply-point, not both.")
     settings, progress = Settings.from_environment(), Progress()
+    if topic:
+        settings.required("kafka")  # now, and not after all the rating
     logs.configure(structs.replace(settings, log_level="error"))
     found = asyncio.run(_verify(settings, contract, supply_point, json, progress, topic))
     checked = f"Checked {counted(progress.checked, 'supply point')}"

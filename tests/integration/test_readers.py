@@ -75,7 +75,7 @@ async def test_a_rival_that_came_first_is_made_up_for_by_the_next_revision(clien
     async with client.relay_held():
         with running(client.settings):
             await client.publish(CORRECTIONS[:1])
-            await eventually(lambda: client.fetch("SELECT 1 FROM outbox"))
+            await eventually(lambda: client.fetch("SELECT FROM outbox WHERE topic = $1", CHARGES))
     ours = (await client.charges())[0]
     await client.from_old_primary(after(bill, 5000), *[ours] * ours_is_sent)
     with running(client.settings):
@@ -130,7 +130,7 @@ async def test_a_revision_that_kafka_lost_is_sent_again_and_one_that_waits_or_ha
         await first_bill(client)
         async with client.relay_held():
             await client.publish(CORRECTIONS[:1])
-            await eventually(lambda: client.fetch("SELECT 1 FROM outbox"))
+            await eventually(lambda: client.fetch("SELECT FROM outbox WHERE topic = $1", CHARGES))
             assert "no difference" in client.command("verify", "--topic").stdout
             await client.fetch("DELETE FROM outbox")
         assert "The topic lacks revision 2." in client.command("verify", "--topic", status=1).stdout
@@ -138,6 +138,16 @@ async def test_a_revision_that_kafka_lost_is_sent_again_and_one_that_waits_or_ha
         await client.is_put_right(1)
     await client.delete_records(CHARGES, before=1)
     assert client.command("verify", "--topic").stdout.endswith("older than the topic: 1 revision.\n")
+
+
+async def test_a_rival_that_came_second_is_not_taken_for_the_first_once_that_has_expired(client):
+    with running(client.settings):
+        rival = after(await first_bill(client), 5000)
+        await client.send(CORRECTIONS[:1])
+        await client.from_old_primary(rival)
+        await eventually(client.has_adopted_all, 60)
+    await client.delete_records(CHARGES, before=2)
+    assert f"adds up to {due(1):,} yen: no difference" in client.command("verify", "--topic").stdout
 
 
 @pytest.mark.parametrize("ids_now", ["unknown", "others", "no registry"])
