@@ -78,6 +78,8 @@ class Client(Service):
     @asynccontextmanager
     async def relay_held(self):
         async with connected(self.settings) as db, db.transaction():
+            # Else a worker, or PostgreSQL, would end it as frozen.
+            await db.execute("SET application_name = 'test'; SET idle_in_transaction_session_timeout = 0")
             await lock(db, Lock.RELAY)
             yield
 

@@ -14,6 +14,7 @@ from consumers import feed, ingest, rater, recovery, settling, standstill
 from kenshin import cli
 from kenshin.service import wiring, worker
 from producers import relay, sending
+from schemas.topics import OUTPUTS
 from store import migrate, outbox
 
 SIGNALS = {"kill": signal.SIGKILL, "freeze": signal.SIGSTOP}
@@ -91,6 +92,25 @@ def lay_traps(folder):
         return await apply(db)
 
     migrate.migrate = apply_up_to_the_trap
+
+
+def queue_the_whole_outbox():
+    """Adds the step `relay-queued`: the producer has every record, has sent none, and will even as it is closed."""
+    acknowledged = sending.Sender._acknowledged
+
+    async def with_trap(self, queuing):
+        async def queue_all():
+            for topic in OUTPUTS:  # waiting for one topic's partitions would let another's records out
+                await self._producer.partitions_for(self._prefix + topic)
+            async for one in queuing:
+                yield one
+            if action := take_trap(Path(), "relay-queued"):
+                os.kill(os.getpid(), SIGNALS[action])
+
+        return await acknowledged(self, queue_all())
+
+    sending.Sender._acknowledged = with_trap
+    relay._FEWEST_BYTES = relay._MOST_BYTES
 
 
 def stand_still_once():

@@ -36,8 +36,9 @@ def settings(servers, primary):
 
 
 async def revisions_pile_up(trial):
-    query = "SELECT FROM outbox WHERE topic = $1 HAVING count(*) >= $2"
-    await eventually(lambda: trial.fetch(query, CHARGES, UNSENT), PATIENCE)
+    query = "SELECT count(*) FROM outbox WHERE topic = $1 HAVING count(*) >= $2"
+    [(before,)] = await trial.fetch(query, CHARGES, 0)
+    await eventually(lambda: trial.fetch(query, CHARGES, before + UNSENT), PATIENCE)
 
 
 async def frozen_with_revisions_in_hand(trial, replica, folder, is_published_lost):
@@ -53,8 +54,8 @@ async def frozen_with_revisions_in_hand(trial, replica, folder, is_published_los
             await replica.catch_up()
             await replica.fall_behind()
         await revisions_pile_up(trial)
-        launcher.set_trap(folder, "relay-read", "freeze")
-    pid = await eventually(lambda: launcher.sprung_by(folder, "relay-read"), PATIENCE)
+        launcher.set_trap(folder, "relay-queued", "freeze")
+    pid = await eventually(lambda: launcher.sprung_by(folder, "relay-queued"), PATIENCE)
     return next(process for process in trial.workers.running if process.pid == pid)
 
 
@@ -85,7 +86,7 @@ async def fail_over(trial, replica, folder, first):
 
 
 async def fail_over_twice(settings, primary, folder):
-    async with trial_on(settings, folder) as trial:
+    async with trial_on(settings, folder, flaws=[launcher.queue_the_whole_outbox]) as trial:
         trial.allows_rivals = True
         with ExitStack() as replicas:
             for first in ("old", "new"):
@@ -95,7 +96,7 @@ async def fail_over_twice(settings, primary, folder):
                 await fail_over(trial, primary, folder, first)
                 rivals = trial.numbers_with_rivals() - before
                 assert rivals, "the race did not happen"
-                print(f"With the {first} primary's records first, {len(rivals)} numbers went out with two contents.")
+                print(f"With the {first} primary's records first, {len(rivals)} numbers were given twice.")
             yen = await asyncio.to_thread(trial.check_with_commands, folder)
     mending = {r for r in trial.read[CHARGES] if any(cause.type == "revision_conflict" for cause in r.causes)}
     assert mending

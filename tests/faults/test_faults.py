@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 
 AT_ONCE = 3
 ALONE = ["kill Kafka", "kill PostgreSQL", "reset offsets", "kill in recovery", "freeze in recovery"]
-CROWDED_PASSES = 2
+SINGLE_FAULTS_A_PASS = 100
 
 
 def one_of_each(names, random):
@@ -41,7 +41,7 @@ def singly_then_crowded(names, random, count):
     shuffled = chain.from_iterable(random.sample(names, len(names)) for _ in range(count))
     yield from ([name] for name in islice(shuffled, count))
     cuts = [name for name in names if name.startswith("cut")]
-    for _ in range(CROWDED_PASSES):
+    for _ in range(round(count / SINGLE_FAULTS_A_PASS)):
         for faults in one_of_each(names, random):
             yield faults if faults[0] in ALONE else [*faults, random.choice(cuts)]
 
@@ -83,4 +83,4 @@ async def test_every_kind_of_fault_once_changes_no_yen(settings, own_stack, tmp_
 async def test_hundreds_of_faults_change_no_yen(settings, own_stack, tmp_path):
     seed, count = int(os.environ.get("KENSHIN_TEST_SEED", "2")), int(os.environ.get("KENSHIN_TEST_FAULTS", "200"))
     injected = await survive(settings, own_stack, tmp_path, seed, partial(singly_then_crowded, count=count))
-    assert injected.total() > count
+    assert injected.total() >= count

@@ -4,6 +4,7 @@ import asyncio
 import json
 from collections import Counter
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from functools import partial
 from itertools import count
 from operator import attrgetter
 
@@ -16,7 +17,7 @@ from rating.errors import KenshinError
 from schemas.codec import decode_output
 from schemas.topics import ALERTS, CHARGES, DEAD_LETTERS, HOLDS, OUTPUTS, READINGS
 from tests.faults.client import Client
-from tests.faults.portfolio import Portfolio
+from tests.faults.portfolio import DOUBTED, Portfolio
 from tests.faults.proxy import Proxy
 from tests.faults.workers import PATIENCE, workers_for
 from tests.support.servers import eventually
@@ -53,6 +54,8 @@ class Trial(Client):
             tasks.create_task(self._load(enough))
             yield
             enough.set()
+        self.events += (cures := self._portfolio.cures())
+        await eventually(partial(_succeeds, partial(self.publish, cures)), PATIENCE)
 
     async def _load(self, enough):
         """As a sender would: whatever Kafka has not acknowledged is sent again."""
@@ -76,13 +79,7 @@ class Trial(Client):
 
     async def caught_up(self):
         """Wait, through any outage, for all that follows from what has been sent so far."""
-
-        async def settles():
-            with suppress(KenshinError, KafkaError, OSError):
-                await self.settle()
-                return True
-
-        await asyncio.wait_for(eventually(settles, PATIENCE), PATIENCE)
+        await asyncio.wait_for(eventually(partial(_succeeds, self.settle), PATIENCE), PATIENCE)
 
     async def check(self):
         await self.caught_up()
@@ -106,10 +103,14 @@ class Trial(Client):
         assert await self.differences() == []
         assert await self.fetch("SELECT * FROM gaps") == []
         assert await self.fetch("SELECT * FROM holds WHERE reason = 'rating_error'") == []
+        query = "SELECT contract_id, bill_month FROM holds WHERE reason IN ('impossible_usage', 'large_bill')"
+        assert list(map(tuple, await self.fetch(query))) == [(DOUBTED["contract_id"], "2026-07")]
 
     def numbers_with_rivals(self):
+        """A rival that is still in the outbox when the other is found never reaches the topic."""
         numbers = Counter((r.charge_id, r.revision) for r in set(self.read[CHARGES]))
-        return {number for number, contents in numbers.items() if contents > 1}
+        found = {(entry["charge_id"], entry["revision"]) for entry in self.workers.logged("revision_conflict")}
+        return found | {number for number, contents in numbers.items() if contents > 1}
 
     async def _readers_have_the_holds_and_alerts(self):
         """It can take a moment longer: a thawed relay's stale hold is put right only once a worker has noticed it."""
@@ -141,6 +142,12 @@ class Trial(Client):
         assert {charge_id: yen for charge_id, yen in added.items() if yen} == expected
         assert f"adds up to {sum(expected.values()):,} yen: no difference" in self.command("verify", "--topic").stdout
         return sum(expected.values())
+
+
+async def _succeeds(attempt):
+    with suppress(KenshinError, KafkaError, OSError):
+        await attempt()
+        return True
 
 
 @asynccontextmanager

@@ -1,10 +1,12 @@
 """Restoring with the real pg_dump and pg_restore, after more has been published."""
 
 import asyncio
+from unittest.mock import AsyncMock
 
 import pytest
 from msgspec import structs
 
+from consumers.clock import Clock
 from kenshin.service import worker
 from schemas.codec import encode
 from schemas.topics import ALERTS, CHARGES, HOLDS, RETAIL
@@ -15,6 +17,7 @@ from tests.support.service import rated_offline, running, standing_of
 
 OTHER = {"supply_point": "0300000000000000000002"}
 BEFORE = [b.low_prices(), b.low_contract(alerts={"kwh": ["1"]}), b.flat_readings("2026-05-10", "2026-06-10", 250)]
+BEFORE += [b.unchecked("impossible_usage", "read_mismatch")]
 IN_THE_OUTBOX = [b.readings("2026-05-11", [5_000], issued_at=b.LATER), b.meter_read("2026-07", "2026-07-10")]
 AFTER = [
     [b.readings("2026-05-12", [7_000], issued_at=b.LATER)],
@@ -30,9 +33,10 @@ EVERYTHING = [*BEFORE, *IN_THE_OUTBOX, *(event for batch in AFTER for event in b
 
 
 @pytest.fixture
-def client(settings):
-    # Alerts however old the values are, and none for the time that has passed since.
-    return Client(structs.replace(settings, partitions=1, alert_fresh_hours=1e6, clock_check_seconds=1e6))
+def client(settings, monkeypatch):
+    # Alerts however old the values are, and none for the time that has passed since, which each new worker looks at.
+    monkeypatch.setattr(Clock, "tick", AsyncMock())
+    return Client(structs.replace(settings, partitions=1, alert_fresh_hours=1e6))
 
 
 @pytest.fixture
