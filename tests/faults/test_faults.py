@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import os
+import re
 import time
 from collections import Counter
 from functools import partial
@@ -62,7 +63,8 @@ async def survive(settings, stack, folder, seed, plan):
         assert trial.workers.logged("revision_conflict") == trial.workers.logged("database_behind_kafka") == []
     gc.collect()  # here, where those sockets are excused
     records, revisions = trial.read[CHARGES], {(r.charge_id, r.revision) for r in trial.read[CHARGES]}
-    print(*(f"{count:5}  {name}" for name, count in sorted(injected.items())), sep="\n")
+    kinds = Counter(re.sub(r"at \w+-\S+", "at a step", name) for name in injected.elements())
+    print(*(f"{count:5}  {kind}" for kind, count in sorted(kinds.items())), sep="\n")
     print(
         f"Seed {seed}: {injected.total()} faults and {checks} checks in {time.monotonic() - started:.0f} s. "
         f"{len(trial.events):,} events and {len(trial.bad_records)} bad records gave {len(revisions):,} revisions "
