@@ -135,7 +135,7 @@ def _check_alike(life: Life, altered: Life, span: Span) -> None:
 def _check_size_unit(own_book: PriceBook, book: PriceBook, life: Life, altered: Life, day: date) -> None:
     """Else 30 amperes would be priced as 30 kVA."""
     own, unit = _size_unit(own_book, life, day), _size_unit(book, altered, day)
-    if unit and unit != own and life.on(day).size is not None:
+    if unit and unit != own and (life.on(day).size is not None or not life.contract.breaker):
         raise _NotComparable(f"The plan needs a size in {unit}, which the contract does not give: add --size.")
 
 

@@ -155,7 +155,7 @@ class Scenario:
         kinds += [self._latest, self._latest, self._read]
         kinds += [self._amendment, self._ending, self._tenant, self._switch, self._stop, self._money, self._price]
         kinds += [self._limits, self._acceptance, self._acceptance, self._error_code]
-        kinds += [self._invoice, self._invoice, self._payments, self._move_out]
+        kinds += [self._invoice, self._invoice, self._payments, self._move_out, self._notice]
         kinds += [self._market] * 8 if self.exchange else []
         stamp = self.pick(*_STAMPS)
         return [structs.replace(event, issued_at=stamp) for event in self.pick(*kinds)()]
@@ -271,6 +271,9 @@ class Scenario:
             named = self.pick({}, {}, {"invoice_id": "J"}, {"bill_month": self.pick(*self.months)})
             day = self.day(self.days + 40 + 3 * len(self.events) + self.pick(0, 0, -50))
             yield b.payment(day, self.pick(4_000, 700, 2_000_000), payment_id=f"P{self.random.randrange(99)}", **named)
+
+    def _notice(self):
+        yield b.notice(self.pick("stop", "termination"), self.day(self.days + self.pick(0, 40, 70)))
 
     def _move_out(self):
         day = self.day()

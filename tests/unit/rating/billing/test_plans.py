@@ -228,3 +228,10 @@ def test_a_plan_by_demand_compares_both_ways(own, other, size, yen):
     contract = b.low_contract(plan=own, demand_history={"2026-01": "4"} if own == "demand" else None)
     site, book = b.site_and_book([b.low_prices(), b.low_prices(plan="demand", basic=BY_DEMAND), contract, JUNE])
     assert compare(Ledger(site, book), "C1", Alternative(other, size), book).difference_yen == yen
+
+
+def test_a_contract_by_demand_is_asked_for_the_size_that_another_plan_needs():
+    contract = b.low_contract(plan="demand", size=None)
+    site, book = b.site_and_book([b.low_prices(), b.low_prices(plan="demand", basic=BY_DEMAND), contract, JUNE])
+    [month] = compare(Ledger(site, book), "C1", Alternative("low"), book).months
+    assert month.reason.endswith("a size in amperes, which the contract does not give: add --size.")
