@@ -30,7 +30,22 @@ spec:
             - name: KENSHIN_DATABASE_URL
               valueFrom: {secretKeyRef: {name: kenshin-console, key: KENSHIN_DATABASE_URL}}
             - name: KENSHIN_CONSOLE_TOKEN
-              valueFrom: {secretKeyRef: {name: kenshin-console, key: KENSHIN_CONSOLE_TOKEN}}
+              valueFrom: {secretKeyRef: {name: kenshin-console, key: KENSHIN_CONSOLE_TOKEN, optional: true}}
+            # Without these it only reads, and never reaches Kafka. It does not start with neither them nor a token.
+            - name: KENSHIN_CONSOLE_URL
+              valueFrom: {secretKeyRef: {name: kenshin-console, key: KENSHIN_CONSOLE_URL, optional: true}}
+            - name: KENSHIN_OIDC_ISSUER
+              valueFrom: {secretKeyRef: {name: kenshin-console, key: KENSHIN_OIDC_ISSUER, optional: true}}
+            - name: KENSHIN_OIDC_CLIENT_ID
+              valueFrom: {secretKeyRef: {name: kenshin-console, key: KENSHIN_OIDC_CLIENT_ID, optional: true}}
+            - name: KENSHIN_OIDC_CLIENT_SECRET
+              valueFrom: {secretKeyRef: {name: kenshin-console, key: KENSHIN_OIDC_CLIENT_SECRET, optional: true}}
+            - name: KENSHIN_KAFKA_USERNAME
+              valueFrom: {secretKeyRef: {name: kenshin-console, key: KENSHIN_KAFKA_USERNAME, optional: true}}
+            - name: KENSHIN_KAFKA_PASSWORD
+              valueFrom: {secretKeyRef: {name: kenshin-console, key: KENSHIN_KAFKA_PASSWORD, optional: true}}
+            - name: KENSHIN_SCHEMA_REGISTRY_URL
+              valueFrom: {secretKeyRef: {name: kenshin-console, key: KENSHIN_SCHEMA_REGISTRY_URL, optional: true}}
           ports:
             - {name: http, containerPort: 8080}
           startupProbe:
@@ -47,7 +62,7 @@ spec:
             timeoutSeconds: 5
           resources:
             requests: {cpu: 100m, memory: 256Mi}
-            limits: {memory: 512Mi}
+            limits: {memory: 1Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
@@ -57,6 +72,7 @@ spec:
             - {name: tls, mountPath: /etc/kenshin/tls, readOnly: true}
             - {name: terms, mountPath: /etc/kenshin/terms, readOnly: true}
       volumes:
+        # Uploads lie here until they have been read.
         - name: tmp
           emptyDir: {}
         # Not the workers' kenshin-tls, where a Kafka client key would let this pod publish charges.

@@ -16,6 +16,7 @@ import yaml
 from consumers import metrics
 from kenshin.cli import COMMANDS
 from kenshin.clients.kafka import client_options
+from kenshin.console.access.visitors import Access
 from kenshin.console.app import probes
 from kenshin.service.health import Health
 from kenshin.settings import Settings, unknown_variables
@@ -26,6 +27,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
 IMAGE_VARIABLES = dict(re.findall(r"(KENSHIN_\w+)=(\S+)", DOCKERFILE))
 COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())
+SIGN_IN = yaml.safe_load((DEPLOY / "compose.sign-in.yaml").read_text())
 KUSTOMIZATION = yaml.safe_load((DEPLOY / "kubernetes/kustomization.yaml").read_text())
 OBJECTS = [
     o for name in KUSTOMIZATION["resources"] for o in yaml.safe_load_all((DEPLOY / "kubernetes" / name).read_text())
@@ -95,14 +97,15 @@ def test_every_file_names_this_release():
     assert tags | {KUSTOMIZATION["images"][0]["newTag"]} == {PROJECT["project"]["version"]}
 
 
-def test_the_compose_file_fits_the_specification():
+@pytest.mark.parametrize("file", [COMPOSE, SIGN_IN], ids=["alone", "sign-in"])
+def test_the_compose_file_fits_the_specification(file):
     schema = resources.files("check_jsonschema").joinpath("builtin_schemas/vendor/compose-spec.json")
-    jsonschema.validate(COMPOSE, json.loads(schema.read_bytes()))
+    jsonschema.validate(file, json.loads(schema.read_bytes()))
 
 
 def test_compose_has_no_default_secret_and_publishes_only_on_loopback():
-    services = COMPOSE["services"].values()
-    secrets = [v for s in services for name, v in s["environment"].items() if re.search("PASSWORD|TOKEN", name)]
+    services = [*COMPOSE["services"].values(), *SIGN_IN["services"].values()]
+    secrets = [v for s in services for name, v in s["environment"].items() if re.search("PASSWORD|TOKEN|SECRET", name)]
     assert secrets
     assert all(re.fullmatch(r"\$\{\w+:\?.+\}", secret) for secret in secrets)
     assert [port for service in services for port in service.get("ports", [])] == ["127.0.0.1:8080:8080"]
@@ -117,6 +120,18 @@ def test_a_compose_service_has_real_settings_and_a_real_health_check(name):
     if command != "migrate":
         port, path = re.search(r":(\d+)(/\w+)", service["healthcheck"]["test"][-1]).groups()
         assert is_served(command, settings, int(port), path)
+
+
+def test_with_sign_in_the_console_has_all_that_it_needs_to_act_and_not_the_owners_password():
+    given = COMPOSE["services"]["console"]["environment"] | SIGN_IN["services"]["console"]["environment"]
+    defaults = {name: re.sub(r"^\$\{\w+:-(.*)\}", r"\1", value) for name, value in given.items()}
+    settings = settings_for("serve", defaults | {"KENSHIN_OIDC_ISSUER": "https://id.example.com"})
+    assert Access(settings).allows_actions
+    assert client_options(settings)
+    assert "${POSTGRES_PASSWORD" not in str(given)
+    [pod] = PODS["kenshin-console"]["spec"]["containers"]
+    needed = {name for name in given if name.startswith("KENSHIN_")} - {"KENSHIN_KAFKA", "KENSHIN_OIDC_ROLES_CLAIM"}
+    assert needed <= {one["name"] for one in pod["env"]}
 
 
 @pytest.mark.parametrize("manifest", OBJECTS, ids=lambda o: f"{o['kind']}/{o['metadata']['name']}")

@@ -3,8 +3,11 @@
 import asyncio
 import html
 import re
+import secrets
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
 
 import httpx
 import pytest
@@ -13,8 +16,9 @@ from oidc_provider_mock import User, run_server_in_thread
 from playwright.sync_api import sync_playwright
 
 from kenshin.console.server import in_background
-from tests.support.servers import eventually
+from tests.support.servers import eventually, run_sql
 
+RIGHTS = Path(__file__).parents[2] / "deploy/console_rights.sql"
 TOKEN = "a token that only ever reads"
 PEOPLE = {"sato": ["clerk"], "ito": ["clerk"], "suzuki": ["viewer", "approver"], "tanaka": ["viewer"], "guest": ["hr"]}
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -36,9 +40,22 @@ def provider():
 
 
 @contextmanager
+def with_console_rights(settings):
+    """As a role with only the rights that `deploy/` gives a console. The database must have been migrated."""
+    role, parts = f"console_{secrets.token_hex(6)}", urlsplit(settings.database_url)
+    rights = RIGHTS.read_text().replace("kenshin_console", role)
+    run_sql(settings.database_url, f"CREATE ROLE {role} LOGIN PASSWORD '{role}'; {rights}")
+    try:
+        url = parts._replace(netloc=f"{role}:{role}@{parts.netloc.rpartition('@')[2]}").geturl()
+        yield structs.replace(settings, database_url=url)
+    finally:
+        run_sql(settings.database_url, f"DROP OWNED BY {role}; DROP ROLE {role}")
+
+
+@contextmanager
 def console_with_sign_in(settings, **changes):
-    with provider() as sign_in:
-        chosen = structs.replace(settings, console_port=0, console_token=TOKEN, **sign_in | changes)
+    with provider() as sign_in, with_console_rights(settings) as limited:
+        chosen = structs.replace(limited, console_port=0, console_token=TOKEN, **sign_in | changes)
         with in_background(chosen) as url:
             yield url
 

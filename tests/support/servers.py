@@ -79,13 +79,13 @@ def isolated(servers):
     name = f"test_{secrets.token_hex(6)}"
     prefix = f"{name.replace('_', '-')}."
     url = urlsplit(servers.database_url)._replace(path=f"/{name}").geturl()
-    _run(_execute(servers.database_url, f"CREATE DATABASE {name}"))
+    run_sql(servers.database_url, f"CREATE DATABASE {name}")
     try:
         yield Settings(kafka=servers.kafka, database_url=url, topic_prefix=prefix, partitions=2)
     finally:
         # A test may have ended the servers that it started.
         with suppress(OSError, KafkaError):
-            _run(_execute(servers.database_url, f"DROP DATABASE IF EXISTS {name} WITH (FORCE)"))
+            run_sql(servers.database_url, f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
             _run(_delete_topics(servers.kafka, prefix))
 
 
@@ -132,6 +132,10 @@ def _run(coroutine):
     """In a thread of its own, since the caller's may have an event loop already."""
     with ThreadPoolExecutor(1) as pool:
         return pool.submit(asyncio.run, asyncio.wait_for(coroutine, 60)).result()
+
+
+def run_sql(url, statement):
+    _run(_execute(url, statement))
 
 
 async def _execute(url, statement):
