@@ -1,7 +1,6 @@
 """A clerk's month in a real browser with scripts off, against real servers and a real OpenID provider."""
 
 import asyncio
-import re
 from contextlib import ExitStack
 from datetime import datetime, timedelta
 
@@ -12,6 +11,7 @@ from playwright.sync_api import expect
 from rating.results import Charge
 from schemas.topics import CHARGES
 from tests.support import builders as b
+from tests.support.clerk import PATIENCE, confirm, sign_in, upload
 from tests.support.desk import OLD_PROVIDER, chromium, console_with_sign_in, json_lines
 from tests.support.service import running, standing_of
 
@@ -19,7 +19,6 @@ pytestmark = OLD_PROVIDER
 
 POINTS = {name: f"03{number:020}" for number, name in enumerate(("PLAIN", "GAP", "DOUBT"), 1)}
 CUSTOMER = "検針 花子"
-PATIENCE = 90_000
 
 
 def meter_file():
@@ -43,32 +42,6 @@ def files(tmp_path):
         (tmp_path / name).write_bytes(json_lines(events))
     (tmp_path / "6月分.csv").write_bytes(meter_file())
     return tmp_path
-
-
-def sign_in(browser, url, name):
-    context = browser.new_context(base_url=url, locale="ja-JP", java_script_enabled=False, accept_downloads=True)
-    context.route(lambda address: not re.match(r"http://(127\.0\.0\.1|localhost):", address), lambda one: one.abort())
-    page = context.new_page()
-    page.set_default_timeout(PATIENCE)
-    page.goto("/")
-    page.get_by_role("link", name="ログイン").click()
-    page.get_by_role("button", name=name, exact=True).first.click()
-    expect(page.locator(".visitor")).to_contain_text(f"{name}@example.com", timeout=PATIENCE)
-    return page
-
-
-def upload(page, *paths):
-    page.goto("/")
-    page.get_by_role("link", name="ファイルを取り込む").first.click()
-    page.locator("[type=file]").set_input_files(paths)
-    page.get_by_role("button", name="読み取って試算する").click()
-    page.reload()
-    page.locator("#decision", has_text=re.compile("よろしいですか|承認が必要")).wait_for()
-
-
-def confirm(page, button):
-    page.get_by_role("button", name=button, exact=True).click()
-    page.locator("#settled").wait_for()
 
 
 def work_list(page):

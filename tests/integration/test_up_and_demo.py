@@ -66,6 +66,13 @@ async def test_the_demo_tours_and_then_serves_with_readings_flowing(tmp_path):
             assert expected in said
         url = said.rpartition("The console is at ")[2].partition(",")[0]
         async with httpx.AsyncClient(base_url=url, trust_env=False) as client:
+            overview = (await client.get("/")).text
+            for item in ("Impossible usage", "Missing values", "Missing price", "No value, read", "a refused record"):
+                assert item in overview
+            owing = (await client.get("/api/v1/balances?overdue_days=1")).json()["items"]
+            assert [one["contract_id"] for one in owing] == ["diner"]
+            assert "Market-linked price" in (await client.get("/search?q=cafe", follow_redirects=True)).text
+            assert len([file for file in said.split() if file.startswith(str(tmp_path))]) == 2
 
             async def slots():
                 page = (await client.get("/api/v1/supply-points/0600000000000000000001")).json()
