@@ -9,6 +9,7 @@ from consumers.feed import Chunk
 from consumers.kafka import Prefix
 from rating.errors import Refused
 from rating.events import Fact, MeterRead
+from rating.messages import edited, say
 from rating.results import DeadLetter
 from rating.usage.meter_days import Run
 from schemas.codec import Codec, RegistryUnavailable, SchemaNeeded
@@ -121,13 +122,26 @@ class Batch:
             value=record.value,
             size=len(record.value or b""),
             reason=refusal.reason,
-            # It may quote the record, and PostgreSQL takes neither a NUL nor a lone surrogate as text.
-            message=refusal.message.replace("\0", "\\0").encode(errors="backslashreplace").decode(),
+            message=edited(refusal.message, _storable),
         )
+
+
+def _storable(text: str) -> str:
+    """A refusal may quote the record, and PostgreSQL takes neither a NUL nor a lone surrogate as text."""
+    return text.replace("\0", "\\0").encode(errors="backslashreplace").decode()
 
 
 def _check_topic(event: Run | Fact, topic: str) -> None:
     """So that the right to send readings is not also the right to change prices."""
     kind, home = ("readings", READINGS) if isinstance(event, Run) else (event.type, topic_of(event))
     if topic != home:
-        raise Refused("wrong_topic", f"An event of type {kind} belongs on {home}, not on {topic}.")
+        raise Refused(
+            "wrong_topic",
+            say(
+                "wrong_topic",
+                "An event of type {kind} belongs on {home}, not on {topic}.",
+                kind=kind,
+                home=home,
+                topic=topic,
+            ),
+        )

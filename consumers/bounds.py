@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from rating.events import SiteFact
+from rating.messages import in_a_row, say
 from rating.results import Revision, name_of
 from schemas import limits
 from schemas.codec import encode
@@ -26,12 +27,22 @@ def require_ratable(facts: Sequence[SiteFact]) -> None:
         return
     counts = Counter(fact.type for fact in facts)
     if len(facts) > limits.SITE_FACTS or any(counts[kind] > limits.SITE_FACTS_OF_A_TYPE for kind in _COSTLY):
-        found = ", ".join(f"{count:,} of type {kind}" for kind, count in counts.most_common(2))
-        raise TooManyEvents(f"too many events name this supply point: {found}")
+        most = counts.most_common(2)
+        found = in_a_row(
+            (say("so_many_of_type", "{count:,} of type {kind}", count=n, kind=kind) for kind, n in most), ", "
+        )
+        raise TooManyEvents(say("too_many_events", "too many events name this supply point: {found}", found=found))
 
 
 def publishable(revision: Revision) -> bytes:
     """A record that the broker refuses would stay at the head of the outbox, and stop every worker."""
     if len(record := encode(revision)) > limits.CHARGE_BYTES:
-        raise ChargeTooLarge(f"{name_of(revision)} has {len(revision.lines):,} lines, too many for one Kafka record")
+        raise ChargeTooLarge(
+            say(
+                "charge_too_large",
+                "{charge} has {count:,} lines, too many for one Kafka record",
+                charge=name_of(revision),
+                count=len(revision.lines),
+            )
+        )
     return record

@@ -24,6 +24,7 @@ from rating.corrections.rating_window import reach
 from rating.corrections.revisions import cancelled, changed_holds, is_cancelled, revise, says_the_same
 from rating.engine import Rating, rate_site
 from rating.events import Contract, Invoice, Payment, SiteFact
+from rating.messages import Message, edited, said_by, say
 from rating.results import Alert, Cause, Charge, Hold, Period, Revision
 from rating.tariffs.price_book import PriceBook
 from rating.timeline import Month, add_months, japan_date, midnight_of, slot_date
@@ -236,6 +237,14 @@ def _causes(mark: Mark, charge: Charge) -> list[Cause]:
     return list(dict.fromkeys(in_reach or (cause for _, cause in mark.causes)))[-MAX_CAUSES:]
 
 
+def _failure(error: Exception) -> str:
+    """Where the error is one of ours, its own sentence says more to a clerk than its class does."""
+    message = say("rating_failed", "Rating failed with {error!r}.", error=error)
+    if isinstance(why := said_by(error), Message):
+        message = say("rating_refused", "Rating failed with {kind}({why!r}).", kind=type(error).__name__, why=why)
+    return edited(message, lambda text: text[:1000])
+
+
 def _held_with_error(case: Case, site: Site, error: Exception) -> Settlement:
     """Published charges stay as they are, and the next event at this supply point tries all of it again."""
     contract_ids: list[str | None] = [fact.contract_id for fact in case.facts if isinstance(fact, Contract)]
@@ -244,8 +253,11 @@ def _held_with_error(case: Case, site: Site, error: Exception) -> Settlement:
             contract_id=contract_id,
             supply_point=site.supply_point,
             reason="rating_error",
-            message=f"Rating failed with {error!r}."[:1000],
-            remedy="Correct the event at fault, or upgrade Kenshin and run `kenshin rerate`. The log has the details.",
+            message=_failure(error),
+            remedy=say(
+                "mend_rating",
+                "Correct the event at fault, or upgrade Kenshin and run `kenshin rerate`. The log has the details.",
+            ),
         )
         for contract_id in contract_ids or [None]
     ]

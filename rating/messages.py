@@ -36,8 +36,9 @@ class Message(_Text):
         formatter, shown = Formatter(), {}
         for _, name, spec, conversion in formatter.parse(self._template):
             if name:
-                value = formatter.convert_field(self._values[name], conversion)
-                shown[name] = value if isinstance(value, Message) else format(value, spec or "")
+                value = self._values[name]
+                is_said = isinstance(value, Message)
+                shown[name] = value if is_said else format(formatter.convert_field(value, conversion), spec or "")
         return shown
 
     def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:

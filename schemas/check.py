@@ -7,6 +7,7 @@ from msgspec import structs
 
 from rating.errors import Refused
 from rating.events import AlertLimits, BaseFact, Contract, Event, PriceList
+from rating.messages import say
 from rating.tariffs.terms import Terms
 from schemas.consistency import check_consistent
 from schemas.fields import check_fields
@@ -32,14 +33,21 @@ def check_event(record: Mapping[str, object], terms: Mapping[str, Terms]) -> Eve
 
 def _kind_of(record: object) -> type[Event]:
     if not isinstance(record, Mapping):
-        raise invalid("An event", "an object", record)
+        raise invalid(say("an_event", "An event"), say("an_object", "an object"), record)
     name = record.get("type")
     if name is None:
-        raise Refused("missing_field", "type is missing.")
+        raise Refused("missing_field", say("field_missing", "{path} is missing.", path="type"))
     if not isinstance(name, str) or name not in EVENT_TYPES:
         meant = nearest(name, EVENT_TYPES)
-        advice = f"did you mean {meant}?" if meant else f"the types are {', '.join(EVENT_TYPES)}."
-        raise Refused("unknown_type", f"No event has the type {shown(name)}; {advice}")
+        advice = (
+            say("did_you_mean", "did you mean {meant}?", meant=meant)
+            if meant
+            else say("the_types_are", "the types are {known}.", known=", ".join(EVENT_TYPES))
+        )
+        raise Refused(
+            "unknown_type",
+            say("unknown_type", "No event has the type {name}; {advice}", name=shown(name), advice=advice),
+        )
     return EVENT_TYPES[name]
 
 

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from rating.errors import Refused
 from rating.events import Fact, Readings
+from rating.messages import say
 from rating.tariffs.terms import Terms
 from rating.usage.meter_days import Run
 from schemas import catalog, limits
@@ -69,10 +70,25 @@ class Codec:
     def decode_generally(self, raw: bytes, topic: str = "") -> Run | Fact:
         """`decode` without its short cut for the usual readings."""
         if len(raw) > limits.RECORD_BYTES:
-            raise Refused("too_large", f"The record has {len(raw):,} bytes, and the limit is {limits.RECORD_BYTES:,}.")
+            raise Refused(
+                "too_large",
+                say(
+                    "record_too_large",
+                    "The record has {size:,} bytes, and the limit is {most:,}.",
+                    size=len(raw),
+                    most=limits.RECORD_BYTES,
+                ),
+            )
         writer, body = self._open(raw, topic)
         if writer.type not in EVENT_TYPES:
-            raise Refused("unknown_type", f"The record is a {writer.type}, which Kenshin publishes and does not read.")
+            raise Refused(
+                "unknown_type",
+                say(
+                    "record_is_output",
+                    "The record is a {type}, which Kenshin publishes and does not read.",
+                    type=writer.type,
+                ),
+            )
         event = check_event({"type": writer.type, **writer.read(body)}, self._terms)
         return Run.of(event) if isinstance(event, Readings) else event
 
@@ -167,7 +183,10 @@ async def _in_another_context(registry: Registry, topic: str, prefix: bytes, sub
 
 
 def _empty() -> Refused:
-    return Refused("empty", "The record has no value; to cancel an event, send it again with withdrawn set to true.")
+    return Refused(
+        "empty",
+        say("record_empty", "The record has no value; to cancel an event, send it again with withdrawn set to true."),
+    )
 
 
 def _keep(kept: dict[_Key, V], key: _Key, value: V, most: int) -> None:

@@ -12,6 +12,7 @@ import msgspec
 
 from rating.errors import KenshinError, Refused
 from rating.events import Event, Readings
+from rating.messages import edited, say
 from rating.results import DeadLetter, Hold, Revision
 from rating.timeline import day_number, to_micros
 from schemas import catalog, limits
@@ -35,7 +36,9 @@ def encode(value: Event | Output) -> bytes:
     try:
         return version.prefix + (_readings(value) if isinstance(value, Readings) else _body(value, version))
     except OverflowError:
-        raise KenshinError(f"The {name} record has a number that is too large to publish.") from None
+        raise KenshinError(
+            say("number_unpublishable", "The {name} record has a number that is too large to publish.", name=name)
+        ) from None
 
 
 def _readings(readings: Readings) -> bytes:
@@ -125,13 +128,17 @@ def dead_letter(
 
 
 def _cut(letter: DeadLetter) -> DeadLetter:
-    storable = letter.message.replace("\x00", "\\x00").encode(errors="backslashreplace").decode()
     return msgspec.structs.replace(
         letter,
         key=letter.key and letter.key[: limits.DEAD_LETTER_KEY_BYTES],
         value=letter.value and letter.value[: limits.DEAD_LETTER_VALUE_BYTES],
-        message=storable[: limits.DEAD_LETTER_MESSAGE_CHARACTERS],
+        message=edited(letter.message, _storable),
     )
+
+
+def _storable(text: str) -> str:
+    escaped = text.replace("\x00", "\\x00").encode(errors="backslashreplace").decode()
+    return escaped[: limits.DEAD_LETTER_MESSAGE_CHARACTERS]
 
 
 def decode_output(raw: bytes) -> Output:
@@ -145,18 +152,35 @@ def released_writer(prefix: bytes) -> Writer:
     if writer := released_writers().get(prefix):
         return writer
     if prefix.startswith(catalog.SINGLE_OBJECT_MARKER):
-        why = f"The fingerprint {prefix[2:].hex()} belongs to no schema of this or an earlier release of Kenshin."
+        why = say(
+            "unknown_fingerprint",
+            "The fingerprint {fingerprint} belongs to no schema of this or an earlier release of Kenshin.",
+            fingerprint=prefix[2:].hex(),
+        )
     else:
-        why = "The record names its schema by a Schema Registry's id, but KENSHIN_SCHEMA_REGISTRY_URL is not set."
+        why = say(
+            "no_registry",
+            "The record names its schema by a Schema Registry's id, but KENSHIN_SCHEMA_REGISTRY_URL is not set.",
+        )
     raise Refused("unknown_schema", why)
 
 
 def output_of(type_name: str, record: dict[str, Any]) -> Output:
     if type_name not in _OUTPUT_TYPES:
-        raise Refused("unknown_type", f"The record is a {type_name} event, not one that Kenshin publishes.")
+        raise Refused(
+            "unknown_type",
+            say(
+                "record_is_input",
+                "The record is a {type_name} event, not one that Kenshin publishes.",
+                type_name=type_name,
+            ),
+        )
     try:
         output: Any = msgspec.convert(record, _OUTPUT_TYPES[type_name])
     except msgspec.ValidationError as error:
-        raise Refused("invalid_value", f"The {type_name} record is not valid: {error}.") from None
+        raise Refused(
+            "invalid_value",
+            say("output_invalid", "The {type_name} record is not valid: {error}.", type_name=type_name, error=error),
+        ) from None
     assert isinstance(output, Output)
     return output

@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 from msgspec import Struct, structs
 
 from rating.errors import Refused
+from rating.messages import say
 from rating.timeline import SLOTS_PER_DAY
 from schemas import limits, scalars
 from schemas.scalars import Check, decimal, integer, invalid, nearest, out_of_range, shown
@@ -90,16 +91,24 @@ _LENGTHS = {
 def check_fields(kind: type[S], record: object, path: str = "") -> S:
     """A null stands for a field that is absent."""
     if not isinstance(record, Mapping):
-        raise invalid(path, "an object", record)
+        raise invalid(path, say("an_object", "an object"), record)
     checks, required = _checks_of(kind)
     prefix = f"{path}." if path else ""
     for name in record:
         if name not in checks:
-            advice = f"did you mean {meant}?" if (meant := nearest(name, checks)) else f"it has {', '.join(checks)}."
-            raise Refused("unknown_field", f"{path or 'The event'} has no field {shown(name)}; {advice}")
+            advice = (
+                say("did_you_mean", "did you mean {meant}?", meant=meant)
+                if (meant := nearest(name, checks))
+                else say("it_has_fields", "it has {known}.", known=", ".join(checks))
+            )
+            owner = path or say("the_event", "The event")
+            message = say(
+                "unknown_field", "{path} has no field {name}; {advice}", path=owner, name=shown(name), advice=advice
+            )
+            raise Refused("unknown_field", message)
     for name in required:
         if record.get(name) is None:
-            raise Refused("missing_field", f"{prefix}{name} is missing.")
+            raise Refused("missing_field", say("field_missing", "{path} is missing.", path=prefix + name))
     given = ((name, check) for name, check in checks.items() if record.get(name) is not None)
     return kind(**{name: check(record[name], prefix + name) for name, check in given})
 
@@ -130,10 +139,14 @@ def _check_of(annotation: Any, owner: str, name: str) -> Check:
 def _list_of(check: Check, fewest: int, most: int, *, gaps: bool) -> Check:
     def check_list(items: object, path: str) -> tuple[Any, ...]:
         if not isinstance(items, list | tuple):
-            raise invalid(path, "a list", items)
+            raise invalid(path, say("a_list", "a list"), items)
         if not fewest <= len(items) <= most:
             raise out_of_range(
-                path, f"a list of {most}" if fewest == most else f"a list of {fewest} to {most:,}", items
+                path,
+                say("a_list_of", "a list of {count}", count=most)
+                if fewest == most
+                else say("a_list_of_some", "a list of {fewest} to {most:,}", fewest=fewest, most=most),
+                items,
             )
         return tuple(None if gaps and item is None else check(item, f"{path}[{at}]") for at, item in enumerate(items))
 
@@ -143,10 +156,14 @@ def _list_of(check: Check, fewest: int, most: int, *, gaps: bool) -> Check:
 def _by_month(check: Check) -> Check:
     def check_map(items: object, path: str) -> dict[str, Any] | None:
         if not isinstance(items, Mapping):
-            raise invalid(path, "an object with months as its keys", items)
+            raise invalid(path, say("an_object_by_month", "an object with months as its keys"), items)
         if len(items) > limits.LIST_ITEMS:
-            raise out_of_range(f"The number of months in {path}", f"at most {limits.LIST_ITEMS}", len(items))
-        months = sorted(scalars.month(key, f"Each key of {path}") for key in items)
+            raise out_of_range(
+                say("months_in", "The number of months in {path}", path=path),
+                say("at_most_items", "at most {most}", most=limits.LIST_ITEMS),
+                len(items),
+            )
+        months = sorted(scalars.month(key, say("each_key_of", "Each key of {path}", path=path)) for key in items)
         return {month: check(items[month], f"{path}.{month}") for month in months} or None
 
     return check_map

@@ -8,6 +8,7 @@ C3 01, 8 bytes   Avro's single-object encoding: a fingerprint
 from collections.abc import Sequence
 
 from rating.errors import Refused
+from rating.messages import say
 from schemas.catalog import SINGLE_OBJECT_MARKER
 
 Headers = Sequence[tuple[str, bytes | None]]
@@ -20,7 +21,14 @@ def header_prefix(headers: Headers) -> bytes:
     """The schema id that a header carries, or nothing. Of several the last counts, as in Confluent's Java client."""
     value = dict(headers).get(SCHEMA_ID_HEADER)
     if value is not None and _CONFLUENT_SIZES.get(value[:1]) != len(value):
-        raise Refused("bad_framing", f"The header {SCHEMA_ID_HEADER} holds neither a GUID nor a schema id.")
+        raise Refused(
+            "bad_framing",
+            say(
+                "header_unreadable",
+                "The header {header} holds neither a GUID nor a schema id.",
+                header=SCHEMA_ID_HEADER,
+            ),
+        )
     return value or b""
 
 
@@ -28,13 +36,22 @@ def split(raw: bytes) -> tuple[bytes, bytes]:
     """A record's prefix and its body."""
     size = 10 if raw.startswith(SINGLE_OBJECT_MARKER) else _CONFLUENT_SIZES.get(raw[:1])
     if size is None:
-        hint = "it looks like JSON, which `kenshin send` can publish" if raw[:1] == b"{" else "it names no schema"
+        hint = (
+            say("looks_like_json", "it looks like JSON, which `kenshin send` can publish")
+            if raw[:1] == b"{"
+            else say("names_no_schema", "it names no schema")
+        )
         raise Refused(
             "bad_framing",
-            f"The record begins with {raw[:2].hex(' ')}, not Avro's c3 01 or Confluent's 00, so {hint}.",
+            say(
+                "record_unframed",
+                "The record begins with {first}, not Avro's c3 01 or Confluent's 00, so {hint}.",
+                first=raw[:2].hex(" "),
+                hint=hint,
+            ),
         )
     if len(raw) < size:
-        raise Refused("bad_framing", "The record ends before it has named its schema.")
+        raise Refused("bad_framing", say("record_ends_early", "The record ends before it has named its schema."))
     return raw[:size], raw[size:]
 
 

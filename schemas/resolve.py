@@ -8,6 +8,7 @@ from collections.abc import Callable
 from datetime import date
 from typing import Any
 
+from rating.messages import say
 from rating.timeline import day_date, from_micros
 from schemas.scalars import nearest, out_of_range, shown
 from schemas.shape import Shape, unusable
@@ -39,7 +40,7 @@ def _same(value: Any) -> Any:
 def _union(written: Shape, wanted: Shape, path: str) -> Convert:
     converts = {resolver(branch, wanted, path) for branch in written.parts if branch.kind != "null"} or {_same}
     if len(converts) > 1:
-        raise unusable(f"{path} is a union of several types")
+        raise unusable(say("schema_union", "{path} is a union of several types", path=path))
     convert = converts.pop()
     return _same if convert is _same else lambda value: None if value is None else convert(value)
 
@@ -51,7 +52,15 @@ def _record(written: Shape, wanted: Shape, path: str) -> Convert:
     for name in theirs:
         # A newer writer's field is passed over. One that looks like a field it lacks would be lost by mistake.
         if name not in ours and (meant := nearest(name, absent, cutoff=0.85)):
-            raise unusable(f"it has {shown(prefix + name)} where {prefix}{meant} is expected")
+            raise unusable(
+                say(
+                    "schema_misspelt",
+                    "it has {name} where {prefix}{meant} is expected",
+                    name=shown(prefix + name),
+                    prefix=prefix,
+                    meant=meant,
+                )
+            )
     converts = [(name, resolver(theirs[name], ours[name], prefix + name)) for name in ours if name in theirs]
     return lambda record: {name: convert(record[name]) for name, convert in converts}
 
@@ -74,7 +83,15 @@ def _scalar(written: Shape, wanted: Shape, path: str) -> Convert:
     plain = wanted.logical is None and written.logical in (None, "uuid")
     if plain and any({written.kind, wanted.kind} <= kinds for kinds in _ALIKE):
         return _same
-    raise unusable(f"{path} is {shown(written.logical or written.kind)}, not {shown(wanted.logical or wanted.kind)}")
+    raise unusable(
+        say(
+            "schema_wrong_type",
+            "{path} is {written}, not {wanted}",
+            path=path,
+            written=shown(written.logical or written.kind),
+            wanted=shown(wanted.logical or wanted.kind),
+        )
+    )
 
 
 def _on_the_calendar(convert: Callable[[int], date], path: str, unit: str) -> Convert:
@@ -82,6 +99,10 @@ def _on_the_calendar(convert: Callable[[int], date], path: str, unit: str) -> Co
         try:
             return convert(number)
         except (OverflowError, ValueError):
-            raise out_of_range(path, f"a count of {unit} since 1970 that falls in this century", number) from None
+            raise out_of_range(
+                path,
+                say("count_since_1970", "a count of {unit} since 1970 that falls in this century", unit=unit),
+                number,
+            ) from None
 
     return checked

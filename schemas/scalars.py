@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from rating.errors import Refused
+from rating.messages import say
 from rating.timeline import JST, month_start
 from schemas import limits
 from schemas.memo import Memo
@@ -25,7 +26,9 @@ _INSTANT = re.compile(
 )
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _SHOWN_CHARACTERS = 60
-_YEARS = f"in the years {limits.FIRST_DAY.year} to {limits.END_DAY.year - 1}"
+_YEARS = say(
+    "in_the_years", "in the years {first} to {last}", first=limits.FIRST_DAY.year, last=limits.END_DAY.year - 1
+)
 
 
 def shown(value: object) -> str:
@@ -33,20 +36,37 @@ def shown(value: object) -> str:
     if value is None or isinstance(value, bool):
         return {None: "null", True: "true", False: "false"}[value]
     if isinstance(value, Mapping | list | tuple):
-        return "an object" if isinstance(value, Mapping) else f"a list of {len(value):,}"
+        return (
+            say("an_object", "an object")
+            if isinstance(value, Mapping)
+            else say("so_many_values", "a list of {count:,}", count=len(value))
+        )
     if isinstance(value, int) and value.bit_length() > 128:
-        return "a huge number"
+        return say("a_huge_number", "a huge number")
     text = value.isoformat() if isinstance(value, date) else str(value)
     text = text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "…"
     return repr(text) if isinstance(value, str) else text
 
 
 def invalid(path: str, wanted: str, value: object) -> Refused:
-    return Refused("invalid_value", f"{path} must be {wanted}, not {shown(value)}.")
+    return Refused(
+        "invalid_value",
+        say("must_be", "{path} must be {wanted}, not {value}.", path=path, wanted=wanted, value=shown(value)),
+    )
 
 
 def out_of_range(path: str, wanted: str, value: object, hint: str = "") -> Refused:
-    return Refused("out_of_range", f"{path} must be {wanted}, not {shown(value)}{hint}.")
+    return Refused(
+        "out_of_range",
+        say(
+            "must_be_within",
+            "{path} must be {wanted}, not {value}{hint}.",
+            path=path,
+            wanted=wanted,
+            value=shown(value),
+            hint=hint,
+        ),
+    )
 
 
 def nearest(word: object, known: Collection[str], cutoff: float = 0.6) -> str | None:
@@ -57,14 +77,14 @@ def nearest(word: object, known: Collection[str], cutoff: float = 0.6) -> str | 
 
 def boolean(value: object, path: str) -> bool:
     if not isinstance(value, bool):
-        raise invalid(path, "true or false", value)
+        raise invalid(path, say("true_or_false", "true or false"), value)
     return value
 
 
 def one_of(choices: Collection[str]) -> Check:
     def check(value: object, path: str) -> str:
         if not isinstance(value, str) or value not in choices:
-            raise invalid(path, " or ".join(map(repr, choices)), value)
+            raise invalid(path, say("one_of", "{choices}", choices=" or ".join(map(repr, choices))), value)
         return value
 
     return check
@@ -72,23 +92,23 @@ def one_of(choices: Collection[str]) -> Check:
 
 def identifier(value: object, path: str) -> str:
     if not isinstance(value, str) or not 0 < len(value) <= limits.ID_CHARACTERS:
-        raise invalid(path, f"text of 1 to {limits.ID_CHARACTERS} characters", value)
+        raise invalid(path, say("short_text", "text of 1 to {most} characters", most=limits.ID_CHARACTERS), value)
     if _CONTROL.search(value) or value != value.strip():
-        raise invalid(path, "text without control characters or spaces at its ends", value)
+        raise invalid(path, say("clean_text", "text without control characters or spaces at its ends"), value)
     return value
 
 
 def free_text(value: object, path: str) -> str:
     if not isinstance(value, str) or len(value) > limits.TEXT_CHARACTERS:
-        raise invalid(path, f"text of at most {limits.TEXT_CHARACTERS:,} characters", value)
+        raise invalid(path, say("long_text", "text of at most {most:,} characters", most=limits.TEXT_CHARACTERS), value)
     if _CONTROL.search(re.sub("[\t\r\n]", "", value)):
-        raise invalid(path, "text without control characters", value)
+        raise invalid(path, say("no_control_characters", "text without control characters"), value)
     return value
 
 
 def supply_point(value: object, path: str) -> str:
     if not isinstance(value, str) or not re.fullmatch(SUPPLY_POINT, value):
-        raise invalid(path, "text of 22 digits that begins with an area from 01 to 10", value)
+        raise invalid(path, say("a_supply_point", "text of 22 digits that begins with an area from 01 to 10"), value)
     return value
 
 
@@ -120,7 +140,7 @@ def integer(low: int, high: int) -> Check:
             return value
         number = _within(value, path, low, high)
         if number != number.to_integral_value():
-            raise invalid(path, "a whole number", value)
+            raise invalid(path, say("a_whole_number", "a whole number"), value)
         return int(number)
 
     return check
@@ -129,20 +149,20 @@ def integer(low: int, high: int) -> Check:
 def _within(value: object, path: str, low: int | Decimal, high: int) -> Decimal:
     number = _exact(value, path)
     if not low <= number <= high:
-        raise out_of_range(path, f"from {low:,} to {high:,}", value)
+        raise out_of_range(path, say("from_low_to_high", "from {low:,} to {high:,}", low=low, high=high), value)
     return Decimal(number)
 
 
 def _exact(value: object, path: str) -> int | Decimal:
     if isinstance(value, float):
-        raise invalid(path, "an exact number rather than a float", value)
+        raise invalid(path, say("an_exact_number", "an exact number rather than a float"), value)
     if isinstance(value, str) and _NUMBER.fullmatch(value):
         return Decimal(value)
     if isinstance(value, Decimal) and value.is_finite():
         return value
     if isinstance(value, int) and not isinstance(value, bool):
         return value if value.bit_length() < 128 else Decimal("Infinity")  # converting a huge one takes long
-    raise invalid(path, "a number", value)
+    raise invalid(path, say("a_number", "a number"), value)
 
 
 def _plain(number: Decimal, path: str) -> Decimal:
@@ -151,7 +171,9 @@ def _plain(number: Decimal, path: str) -> Decimal:
     with suppress(InvalidOperation):
         if (plain := number.quantize(Decimal(1).scaleb(-places))) == number:
             return plain if plain else abs(plain)
-    raise invalid(path, f"a number with at most {limits.DECIMAL_PLACES} decimal places", number)
+    raise invalid(
+        path, say("few_places", "a number with at most {places} decimal places", places=limits.DECIMAL_PLACES), number
+    )
 
 
 def day(value: object, path: str) -> date:
@@ -159,7 +181,7 @@ def day(value: object, path: str) -> date:
         with suppress(ValueError):
             value = date.fromisoformat(value)
     if not isinstance(value, date) or isinstance(value, datetime):
-        raise invalid(path, "a date such as 2026-02-10", value)
+        raise invalid(path, say("a_date", "a date such as 2026-02-10"), value)
     if not limits.FIRST_DAY <= value < limits.END_DAY:
         raise out_of_range(path, _YEARS, value)
     return value
@@ -167,7 +189,7 @@ def day(value: object, path: str) -> date:
 
 def month(value: object, path: str) -> str:
     if not isinstance(value, str) or not re.fullmatch("[0-9]{4}-(?:0[1-9]|1[0-2])", value):
-        raise invalid(path, "a month such as 2026-02", value)
+        raise invalid(path, say("a_month", "a month such as 2026-02"), value)
     if value.startswith("0000") or not limits.FIRST_DAY <= month_start(value) < limits.END_DAY:
         raise out_of_range(path, _YEARS, value)
     return value
@@ -178,16 +200,20 @@ def instant(value: object, path: str) -> datetime:
         with suppress(ValueError):
             value = datetime.fromisoformat(value)
     if not isinstance(value, datetime) or value.utcoffset() is None:
-        raise invalid(path, "a time with an offset, such as 2026-02-10T09:00:00+09:00", value)
+        raise invalid(path, say("an_instant", "a time with an offset, such as 2026-02-10T09:00:00+09:00"), value)
     if not limits.FIRST_INSTANT <= value < limits.END_INSTANT:
-        hint = " (were seconds or milliseconds given for microseconds?)" if value.year == 1970 else ""
+        hint = (
+            say("maybe_seconds", " (were seconds or milliseconds given for microseconds?)")
+            if value.year == 1970
+            else ""
+        )
         raise out_of_range(path, _YEARS, value, hint)
     return value.astimezone(JST)
 
 
 def half_hour(value: object, path: str) -> str:
     if not isinstance(value, str) or not re.fullmatch("(?:[01][0-9]|2[0-3]):[03]0|24:00", value):
-        raise invalid(path, "a time on the half hour, such as '08:00' or '22:30'", value)
+        raise invalid(path, say("a_half_hour", "a time on the half hour, such as '08:00' or '22:30'"), value)
     return value
 
 
@@ -196,4 +222,4 @@ def day_of_year(value: object, path: str) -> str:
         with suppress(ValueError):
             date.fromisoformat(in_leap_year)
             return value
-    raise invalid(path, "a month and a day, such as '01-02'", value)
+    raise invalid(path, say("a_day_of_year", "a month and a day, such as '01-02'"), value)

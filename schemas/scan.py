@@ -5,6 +5,7 @@ lengths, and ignores what follows a record. Each of those would turn damaged byt
 """
 
 from rating.errors import Refused
+from rating.messages import say
 from schemas import limits
 from schemas.shape import Shape
 
@@ -12,7 +13,7 @@ _WIDTHS = {"null": 0, "float": 4, "double": 8}
 
 
 def malformed(why: str) -> Refused:
-    return Refused("malformed", f"The record is not valid Avro: {why}.")
+    return Refused("malformed", say("not_avro", "The record is not valid Avro: {why}.", why=why))
 
 
 def scan(body: bytes, shape: Shape) -> None:
@@ -20,7 +21,13 @@ def scan(body: bytes, shape: Shape) -> None:
     cursor = _Cursor(body)
     cursor.value(shape, "")
     if cursor.at < len(body):
-        raise malformed(f"it goes on for {len(body) - cursor.at:,} more bytes after its last field")
+        raise malformed(
+            say(
+                "avro_bytes_after",
+                "it goes on for {count:,} more bytes after its last field",
+                count=len(body) - cursor.at,
+            )
+        )
 
 
 class _Cursor:
@@ -46,7 +53,7 @@ class _Cursor:
                 self._index(len(shape.names), field)
             case "boolean":
                 if self._take(1, field) > b"\x01":
-                    raise malformed(f"{field} is neither true nor false")
+                    raise malformed(say("avro_not_boolean", "{field} is neither true nor false", field=field))
             case _:
                 self._take(_WIDTHS.get(shape.kind, shape.size), field)
 
@@ -61,31 +68,49 @@ class _Cursor:
                     self._key(keys, field)
                 self.value(shape.parts[0], field)
             if size not in (None, self.at - start):
-                raise malformed(f"a block of {field} is not the size that it claims")
+                raise malformed(
+                    say("avro_block_size", "a block of {field} is not the size that it claims", field=field)
+                )
 
     def _count_item(self, field: str) -> None:
         """A null takes one byte, so the limit on size alone would let a record cost a second."""
         self._items += 1
         if self._items > limits.RECORD_ITEMS:
-            raise Refused("out_of_range", f"{field} takes the record's lists over {limits.RECORD_ITEMS:,} items.")
+            raise Refused(
+                "out_of_range",
+                say(
+                    "too_many_items",
+                    "{field} takes the record's lists over {most:,} items.",
+                    field=field,
+                    most=limits.RECORD_ITEMS,
+                ),
+            )
 
     def _key(self, seen: set[bytes], field: str) -> None:
         key = self._take(self._number(field), field)
         if key in seen:
-            raise malformed(f"{field} has the same key twice")
+            raise malformed(say("avro_key_twice", "{field} has the same key twice", field=field))
         seen.add(key)
 
     def _index(self, count: int, field: str) -> int:
         index = self._number(field)
         if not 0 <= index < count:
-            raise malformed(f"{field} has the index {index}, where only 0 to {count - 1} exist")
+            raise malformed(
+                say(
+                    "avro_index",
+                    "{field} has the index {index}, where only 0 to {last} exist",
+                    field=field,
+                    index=index,
+                    last=count - 1,
+                )
+            )
         return index
 
     def _take(self, size: int, field: str) -> bytes:
         if size < 0:
-            raise malformed(f"{field} has a negative length")
+            raise malformed(say("avro_negative_length", "{field} has a negative length", field=field))
         if self.at + size > len(self._body):
-            raise malformed(f"it ends in the middle of {field}")
+            raise malformed(say("avro_cut_short", "it ends in the middle of {field}", field=field))
         self.at += size
         return self._body[self.at - size : self.at]
 
@@ -93,7 +118,7 @@ class _Cursor:
         zigzag = shift = 0
         while shift < bits:
             if self.at >= len(self._body):
-                raise malformed(f"it ends in the middle of {field}")
+                raise malformed(say("avro_cut_short", "it ends in the middle of {field}", field=field))
             byte = self._body[self.at]
             zigzag |= (byte & 0x7F) << shift
             self.at, shift = self.at + 1, shift + 7
@@ -101,4 +126,6 @@ class _Cursor:
                 break
             if byte < 0x80:
                 return (zigzag >> 1) ^ -(zigzag & 1)
-        raise malformed(f"{field} holds a number of more than {bits} bits")
+        raise malformed(
+            say("avro_number_too_wide", "{field} holds a number of more than {bits} bits", field=field, bits=bits)
+        )

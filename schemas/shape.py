@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from rating.errors import Refused
+from rating.messages import say
 from schemas import limits
 from schemas.scalars import shown
 
@@ -31,7 +32,7 @@ class Shape(NamedTuple):
 
 
 def unusable(why: str) -> Refused:
-    return Refused("unusable_schema", f"The writer's schema cannot be used: {why}.")
+    return Refused("unusable_schema", say("schema_unusable", "The writer's schema cannot be used: {why}.", why=why))
 
 
 def shape_of(schema: Any) -> Shape:
@@ -44,20 +45,20 @@ def shape_of(schema: Any) -> Shape:
         pending += [(inner, depth + 1, repeated or part.kind in ("array", "map")) for inner in part.parts]
         if not pending:
             return shape
-    raise unusable(f"it has more than {limits.SCHEMA_TYPES:,} types")
+    raise unusable(say("schema_too_many_types", "it has more than {most:,} types", most=limits.SCHEMA_TYPES))
 
 
 def _vet(shape: Shape, depth: int, repeated: bool) -> None:
     _vet_depth(depth)
     if (shape.kind == "array" or (repeated and shape.kind == "record")) and any(map(_takes_no_bytes, shape.parts)):
-        raise unusable("it repeats values that take no bytes, such as an array of nulls")
+        raise unusable(say("schema_repeats_nothing", "it repeats values that take no bytes, such as an array of nulls"))
     if shape.kind == "record" and len(set(shape.names)) < len(shape.names):
-        raise unusable("it has two fields of one name")
+        raise unusable(say("schema_field_twice", "it has two fields of one name"))
 
 
 def _vet_depth(depth: int) -> None:
     if depth > limits.SCHEMA_DEPTH:
-        raise unusable(f"it nests more than {limits.SCHEMA_DEPTH} deep")
+        raise unusable(say("schema_too_deep", "it nests more than {most} deep", most=limits.SCHEMA_DEPTH))
 
 
 def _takes_no_bytes(shape: Shape) -> bool:
@@ -98,7 +99,9 @@ class _Names:
     def _look_up(self, name: str, namespace: str) -> Shape:
         if shape := self._known.get(_full_name(name, namespace)):
             return shape
-        raise unusable(f"the type {shown(name)} is undefined or contains itself")
+        raise unusable(
+            say("schema_type_undefined", "the type {name} is undefined or contains itself", name=shown(name))
+        )
 
 
 def _full_name(name: str, namespace: str | None) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 import fastavro
 
 from rating.errors import Refused
+from rating.messages import say
 from schemas import catalog, limits
 from schemas.resolve import resolver
 from schemas.scalars import shown
@@ -30,13 +31,15 @@ class Writer:
     @classmethod
     def parse(cls, text: str) -> "Writer":
         if len(text) > limits.SCHEMA_CHARACTERS:
-            raise unusable(f"it is longer than {limits.SCHEMA_CHARACTERS:,} characters")
+            raise unusable(
+                say("schema_too_long", "it is longer than {most:,} characters", most=limits.SCHEMA_CHARACTERS)
+            )
         try:
             return cls(json.loads(text))
         except Refused:
             raise
         except Exception:  # fastavro's errors share no base class
-            raise unusable("it is not a valid Avro schema") from None
+            raise unusable(say("schema_invalid", "it is not a valid Avro schema")) from None
 
     def read(self, body: bytes) -> dict[str, Any]:
         scan(body, self._shape)
@@ -48,11 +51,11 @@ class Writer:
         try:
             record = fastavro.schemaless_reader(stream, self._parsed, None)
         except UnicodeDecodeError:
-            raise malformed("it has text that is not UTF-8") from None
+            raise malformed(say("avro_not_utf8", "it has text that is not UTF-8")) from None
         except Exception:
-            raise malformed("it does not fit its schema") from None
+            raise malformed(say("avro_misfit", "it does not fit its schema")) from None
         if stream.read(1):
-            raise malformed("it goes on after its last field")
+            raise malformed(say("avro_goes_on", "it goes on after its last field"))
         converted: dict[str, Any] = self._convert(record)
         return converted
 
@@ -65,11 +68,18 @@ def released_writers() -> dict[bytes, Writer]:
 
 def _type_of(schema: Any) -> str:
     if not isinstance(schema, dict) or schema["type"] != "record":
-        raise unusable("it is not a record")
+        raise unusable(say("schema_not_record", "it is not a record"))
     name = schema["name"].rpartition(".")[2]
     type_name = re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower()
     if type_name not in catalog.TYPES:
-        raise Refused("unknown_type", f"The writer's schema is for {shown(name)}, which is none of Kenshin's records.")
+        raise Refused(
+            "unknown_type",
+            say(
+                "schema_of_other_record",
+                "The writer's schema is for {name}, which is none of Kenshin's records.",
+                name=shown(name),
+            ),
+        )
     return type_name
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from rating.messages import JOINED, Message
 
-_SEPARATORS = {" ": "", ", ": "、", "; ": "、", " or ": "または", " and ": "と", ": ": "："}
+_SEPARATORS = {" ": "", ", ": "、", "; ": "、", " or ": "または", " and ": "と", ": ": "：", " to ": "〜"}
 
 
 @cache
@@ -71,6 +71,7 @@ FORMS: dict[str, Callable[[str], str]] = {
     "month": _month,
     "name": _name,
     "names": lambda codes: " ".join(_month(_name(code)) for code in codes.split()),
+    "choices": lambda choices: choices.replace("' or '", " / ").strip("'"),
     "field": _field,
     "command": lambda _: "",  # a page has buttons instead
     "unsaid": lambda _: "",  # what only English grammar needs, and a library's own English
