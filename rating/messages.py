@@ -3,10 +3,15 @@
 The English is written where it is raised. The Japanese is in `kenshin/japanese/`, under the same code.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from enum import StrEnum
+from functools import cache
 from string import Formatter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from msgspec import Struct, structs
+
+T = TypeVar("T")
 
 JOINED = "joined"
 """The code of messages in a row. Its values are the separator, as `by`, and then the parts."""
@@ -53,13 +58,26 @@ def _message(text: str, code: str, values: Mapping[str, Any], template: str | No
 
 def say(code: str, english: str, /, **values: object) -> Message:
     """`english` is a template for `str.format`. A code is stored, so give a new one to a text whose values change."""
-    return _message(english.format_map(values), code, values, english)
+    return _message(english.format_map(values), code, values, english) if values else _fixed(code, english)
+
+
+@cache
+def _fixed(code: str, english: str) -> Message:
+    """Made once, since a reader may note the same thing of every row."""
+    return _message(english.format(), code, {})
 
 
 def in_a_row(parts: Iterable[str | None], by: str = " ") -> Message:
     """`by.join` of those parts that say something."""
     said = [part for part in parts if part]
     return _message(by.join(said), JOINED, {"by": by} | {str(at): part for at, part in enumerate(said)})
+
+
+def parts_of(text: str, by: str) -> list[str]:
+    """Undoes `in_a_row`."""
+    if isinstance(text, Message):
+        return [part for name, part in text.values().items() if name != "by"] if text.code == JOINED else [text]
+    return text.split(by) if text else []
 
 
 def said_by(error: BaseException) -> str:
@@ -75,9 +93,17 @@ def edited(text: str, edit: Callable[[str], str]) -> str:
     return _message(edit(text._value_), text.code, values)
 
 
-def wording_of(texts: Iterable[object]) -> dict[str, Any]:
-    """The code and values of those that are messages, by their English: JSON to store beside the text."""
-    return {text._value_: _stored(text) for text in texts if isinstance(text, Message)}
+def wording_of(value: object) -> dict[str, Any]:
+    """The code and values of every message within, by its English: JSON to store beside the text."""
+    return {message._value_: _stored(message) for message in _messages_in(value)}
+
+
+def _messages_in(value: object) -> Iterator[Message]:
+    if isinstance(value, Message):
+        yield value
+    elif isinstance(value, Struct | list | tuple):
+        for part in structs.astuple(value) if isinstance(value, Struct) else value:
+            yield from _messages_in(part)
 
 
 def _stored(message: Message) -> dict[str, Any]:
@@ -93,3 +119,16 @@ def recalled(text: str, wording: Mapping[str, Any] | None) -> str:
     values = stored["values"].items()
     nested = {name: one if isinstance(one, str) else recalled(one[0], dict([one])) for name, one in values}
     return _message(text, stored["code"], nested)
+
+
+def recalled_in(value: T, wording: Mapping[str, Any] | None) -> T:
+    """`recalled`, for every text within structs, lists and tuples."""
+    found: Any = value
+    if wording and isinstance(value, str):
+        found = recalled(value, wording)
+    elif wording and isinstance(value, Struct):
+        fields = structs.asdict(value).items()
+        found = structs.replace(value, **{name: recalled_in(part, wording) for name, part in fields})
+    elif wording and type(value) in (list, tuple):
+        found = type(found)(recalled_in(part, wording) for part in found)
+    return cast(T, found)

@@ -1,8 +1,9 @@
 """Read-only listings for the console. Each goes on from a key, so that a late page costs no more than the first."""
 
 from datetime import UTC, datetime
-from typing import NamedTuple, Self, cast
+from typing import Any, NamedTuple, Self, cast
 
+from asyncpg import Record
 from msgspec import Struct, json, structs
 
 from rating.events import Contract, SiteFact
@@ -14,6 +15,7 @@ from store.alerts import alert_of
 from store.database import Db, named_queries
 from store.dead_letters import State, StoredLetter
 from store.holds import hold_of
+from store.wording import worded
 
 SQL = named_queries("browsing")
 
@@ -168,7 +170,13 @@ async def holds(
 
 async def hold_causes(db: Db, bill_month: Month) -> list[HoldCause]:
     """Of a month's holds and those of no one month. The cause that holds most comes first."""
-    return [HoldCause(*row) for row in await db.fetch(_with_cause("hold_causes"), bill_month)]
+    return [HoldCause(*_with_wording(row)) for row in await db.fetch(_with_cause("hold_causes"), bill_month)]
+
+
+def _with_wording(row: Record) -> list[Any]:
+    """Of a row that ends in a sentence and its wording."""
+    *others, text, wording = row
+    return [*others, worded(text, wording)]
 
 
 def _with_cause(query: str) -> str:
@@ -193,7 +201,8 @@ async def dead_letters(
     db: Db, state: State, reason: str | None, before: int | None, limit: int
 ) -> list[DeadLetterEntry]:
     """The latest first."""
-    return [DeadLetterEntry(*row) for row in await db.fetch(SQL["dead_letters"], state, reason, before, limit)]
+    rows = await db.fetch(SQL["dead_letters"], state, reason, before, limit)
+    return [DeadLetterEntry(*_with_wording(row)) for row in rows]
 
 
 async def dead_letter_reasons(db: Db, state: State) -> dict[str, int]:

@@ -9,6 +9,7 @@ from asyncpg import Record
 from msgspec import Struct, msgpack
 
 from rating.results import DeadLetter
+from store import wording
 from store.database import Db, columns, named_queries
 
 SQL = named_queries("dead_letters")
@@ -27,6 +28,7 @@ class StoredLetter(Struct, frozen=True):
     @classmethod
     def of(cls, row: Record) -> "StoredLetter":
         fields = {name: row[name] for name in DeadLetter.__struct_fields__}
+        fields["message"] = wording.worded(row["message"], row["wording"])
         headers = msgpack.decode(row["headers"], type=list[tuple[str, bytes | None]])
         return cls(row["id"], row["state"], row["refused_at"], DeadLetter(**fields), headers)
 
@@ -38,7 +40,8 @@ async def add(db: Db, refused: Sequence[tuple[DeadLetter, Headers]]) -> list[tup
         (*place, hashlib.sha256(d.value or b"").digest(), d.key, d.value, msgpack.encode(headers), d.reason, d.message)
         for place, (d, headers) in sorted(letters.items())
     ]
-    return [letters[row[0], row[1], row[2]] for row in await db.fetch(SQL["add"], *columns(rows))] if rows else []
+    added = await db.fetch(SQL["add"], *columns(rows), [wording.stored(row[-1]) for row in rows]) if rows else []
+    return [letters[row[0], row[1], row[2]] for row in added]
 
 
 async def within(db: Db, topic: str, partition: int, spans: Sequence[range]) -> list[DeadLetter]:

@@ -6,13 +6,15 @@ from collections.abc import Collection, Sequence
 from asyncpg import Record
 
 from rating.results import Hold
+from store import wording
 from store.database import Db, columns, named_queries
 
 SQL = named_queries("holds")
 
 
 def hold_of(row: Record) -> Hold:
-    return Hold(**{name: row[name] for name in Hold.__struct_fields__ if name != "state"})
+    fields = {name: row[name] for name in Hold.__struct_fields__ if name != "state"}
+    return Hold(**fields | {name: wording.worded(row[name], row["wording"]) for name in ("message", "remedy")})
 
 
 async def of_sites(db: Db, supply_points: Sequence[str]) -> defaultdict[str, list[Hold]]:
@@ -29,7 +31,7 @@ async def save(db: Db, holds: Sequence[Hold]) -> None:
             (h.supply_point, h.hold_id, h.contract_id, h.kind, h.bill_month, h.reference, h.reason, h.message, h.remedy)
             for h in held
         )
-        await db.execute(SQL["save"], *columns(rows))
+        await db.execute(SQL["save"], *columns(rows), [wording.stored(h.message, h.remedy) for h in held])
     if released := [(h.supply_point, h.hold_id) for h in holds if h.state == "released"]:
         await db.execute(SQL["delete"], *columns(released))
 

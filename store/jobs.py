@@ -10,8 +10,10 @@ from collections.abc import AsyncIterator, Sequence
 from datetime import datetime, timedelta
 from typing import Any, Literal
 
-from msgspec import Struct, json
+from msgspec import Struct, json, structs
 
+from rating.messages import edited, recalled
+from store import wording
 from store.console_sessions import User
 from store.database import Db, named_queries
 
@@ -42,6 +44,8 @@ class Job(Struct, frozen=True, kw_only=True):
     """No console has reported on it for a minute."""
     result: dict[str, Any] | None
     failure: str | None
+    wording: dict[str, Any] = {}
+    """For `recalled_in`, of the sentences in its request, outlook and result."""
 
     @property
     def is_abandoned(self) -> bool:
@@ -64,7 +68,8 @@ async def latest(db: Db, states: Sequence[State] | None, before: datetime | None
 
 
 async def _listed(db: Db, *filters: object) -> list[Job]:
-    return [json.decode(row[0], type=Job) for row in await db.fetch(SQL["listed"], *filters)]
+    found = (json.decode(row[0], type=Job) for row in await db.fetch(SQL["listed"], *filters))
+    return [structs.replace(job, failure=job.failure and recalled(job.failure, job.wording)) for job in found]
 
 
 async def move(db: Db, job: Job, state: State, confirmed_by: str | None = None) -> bool:
@@ -78,20 +83,21 @@ async def report(db: Db, job: Job, stage: str, share: float | None) -> bool:
 
 
 async def amend(db: Db, job_id: str, request: object) -> None:
-    await db.execute(SQL["amend"], job_id, _text(request))
+    await db.execute(SQL["amend"], job_id, _text(request), wording.stored(request))
 
 
 async def prepared(db: Db, job: Job, outlook: object, prices_version: int) -> None:
-    await db.execute(SQL["prepared"], job.id, job.seal, _text(outlook), prices_version)
+    await db.execute(SQL["prepared"], job.id, job.seal, _text(outlook), prices_version, wording.stored(outlook))
 
 
 async def finished(db: Db, job: Job, result: object) -> None:
-    await db.execute(SQL["finished"], job.id, _text(result))
+    await db.execute(SQL["finished"], job.id, _text(result), wording.stored(result))
     await drop_parts(db, job.id)
 
 
 async def failed(db: Db, job: Job, why: str) -> None:
-    await db.execute(SQL["failed"], job.id, job.seal, why.replace("\0", ""))
+    why = edited(why, lambda text: text.replace("\0", ""))
+    await db.execute(SQL["failed"], job.id, job.seal, why, wording.stored(why))
 
 
 async def expire(db: Db, age: timedelta) -> None:

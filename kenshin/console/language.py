@@ -7,6 +7,7 @@ from datetime import date, datetime
 from decimal import ROUND_HALF_UP, Decimal
 from importlib import resources
 
+from kenshin.japanese import in_japanese
 from rating.contracts.periods import ONE_DAY
 from rating.timeline import JST, Month, month_start
 
@@ -62,7 +63,8 @@ class Language:
 
     def sentence(self, stored: str) -> tuple[str, str]:
         """A sentence of a hold, a refusal or a file's summary as it is shown, and the language that it is in."""
-        return stored, "en"
+        japanese = in_japanese(stored) if self.is_japanese else None
+        return (japanese, "ja") if japanese else (stored, "en")
 
     def field(self, value: object, stem: str) -> str:
         """Of a record's two wordings, this language's."""

@@ -28,7 +28,7 @@ def in_japanese(text: str, *, at_a_shell: bool = False) -> str | None:
     if not isinstance(text, Message):
         return None
     try:
-        return _worded(text, at_a_shell)
+        return _worded(text, at_a_shell).replace("。。", "。")  # a value may be a phrase or a whole sentence
     except KeyError:
         return None
 
@@ -51,6 +51,10 @@ def _worded(message: Message, at_a_shell: bool) -> str:
     return "".join(words + (shown(name, form) if name else "") for words, name, form, _ in parts)
 
 
+def _day(day: str) -> str:
+    return re.sub(r"(\d{4})-(\d\d)-(\d\d)", r"\1/\2/\3", day)
+
+
 def _month(month: str) -> str:
     return re.sub(r"(\d{4})-0?(\d+)", r"\1年\2月", month)
 
@@ -65,14 +69,43 @@ def _field(path: str) -> str:
     return f"「{heading}」（`{path}`）" if heading else f"`{path}`"
 
 
+_PLACES: dict[str, str | Callable[[re.Match[str]], str]] = {
+    r"sheet (\d+)": r"シート\1",
+    r"(?:line|row) (\d+)": r"\1行目",
+    r"column (\d+)": r"\1文字目",
+    r"column ([A-Z]+)": r"\1列",
+    r"column ([A-Z]+) \((.+)\)": r"\1列 `\2`",
+    r"supply point (\d+)": r"供給地点 \1",
+    r"supply point (\d+) from (.+)": r"供給地点 \1 の\2以降",
+    r"event (\d+)": r"\1件目",
+    r"([-\d]+) in (\w+)": lambda found: f"{found[1]} {_name(found[2])}",
+    r"(\w+) (\d+)": lambda found: f"{_name(found[1])}の{found[2]}件目",
+    "end of document": "末尾",
+}
+
+
+def _place(place: str) -> str:
+    """Readers write one for every row, so a place in a file is plain text with a form of its own."""
+
+    def step(text: str) -> str:
+        for pattern, japanese in _PLACES.items():
+            if re.fullmatch(pattern, text):
+                return re.sub(pattern, japanese, text)
+        return text
+
+    return _day(" ".join(map(step, place.split(", "))))
+
+
 FORMS: dict[str, Callable[[str], str]] = {
     "": str,
-    "day": lambda day: re.sub(r"(\d{4})-(\d\d)-(\d\d)", r"\1/\2/\3", day),
+    "day": _day,
     "month": _month,
     "name": _name,
-    "names": lambda codes: " ".join(_month(_name(code)) for code in codes.split()),
+    "names": lambda codes: " ".join(_month(_name(code)) for code in re.split(",? ", codes)),
+    "plural": lambda words: _name(words.removesuffix("s").replace(" ", "_")),
     "choices": lambda choices: choices.replace("' or '", " / ").strip("'"),
     "field": _field,
+    "place": _place,
     "command": lambda _: "",  # a page has buttons instead
     "unsaid": lambda _: "",  # what only English grammar needs, and a library's own English
 }

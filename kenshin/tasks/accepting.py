@@ -15,6 +15,7 @@ from rating.advice.accepting import Offer, offer
 from rating.corrections.first_day_reached import EVERY_DAY, before_bill_month
 from rating.errors import KenshinError
 from rating.events import Acceptance, DoubtReason
+from rating.messages import say
 from rating.tariffs.price_book import PriceBook, Reference
 from rating.timeline import JST, Month
 from rating.usage.metered_site import Ledger
@@ -48,7 +49,13 @@ async def survey(reference: Reference, request: Request, db: Db) -> AsyncIterato
             for one in offers:
                 # The hold may be older than the facts.
                 is_meant = request.reason in (None, one.reason) or one.reason is None
-                yield one if is_meant else structs.replace(one, acceptance=None, left=f"It is held as {one.reason}.")
+                yield (
+                    one
+                    if is_meant
+                    else structs.replace(
+                        one, acceptance=None, left=say("held_as", "It is held as {reason}.", reason=one.reason)
+                    )
+                )
 
 
 def _pattern(request: Request) -> Acceptance:
@@ -63,7 +70,9 @@ async def _contracts(db: Db, request: Request) -> dict[str, list[str]]:
     if request.contract_id is not None:
         return {await supply_point_of(db, request.contract_id): [request.contract_id]}
     if request.reason is None or (request.bill_month is None) != (request.reason == "use_without_contract"):
-        raise KenshinError("Name a contract, or a bill month and a reason. Only use_without_contract has no month.")
+        raise KenshinError(
+            say("name_doubts", "Name a contract, or a bill month and a reason. Only use_without_contract has no month.")
+        )
     found: defaultdict[str, list[str]] = defaultdict(list)
     async for hold in worklists.holds(db, None, None, request.bill_month, request.reason):
         found[hold.supply_point].append(hold.contract_id or "")
@@ -83,4 +92,10 @@ async def publish(settings: Settings, acceptances: Sequence[Acceptance], wait: b
         for first in range(0, len(acceptances), _STEP):
             await out.publish(await above_stored(db, acceptances[first : first + _STEP]))
         if wait and (refused := await out.wait()):
-            raise KenshinError(f"The service refused {len(refused):,} of the acceptances; see `kenshin dead-letters`.")
+            raise KenshinError(
+                say(
+                    "acceptances_refused",
+                    "The service refused {count:,} of the acceptances; see `kenshin dead-letters`.",
+                    count=len(refused),
+                )
+            )

@@ -11,6 +11,7 @@ from kenshin.terminal.output import note
 from rating.advice.closing import Closing, Request, closings
 from rating.errors import KenshinError
 from rating.events import AgreedMethod, UsageAgreed
+from rating.messages import say
 from rating.tariffs.price_book import Reference
 from rating.timeline import JST, Month, add_months, month_start
 from rating.usage.metered_site import Ledger
@@ -36,7 +37,9 @@ def request_for(
     """The figures pass the checks of any event. Each period puts in its own supply point and days."""
     figures = {**figures, "loads": _loads(loads)}
     if contract_id is None and any(value is not None for value in (start, end, *figures.values())):
-        raise KenshinError("Days and figures are agreed with one customer, so they need --contract.")
+        raise KenshinError(
+            say("figures_need_contract", "Days and figures are agreed with one customer, so they need --contract.")
+        )
     anywhere = {"supply_point": "03" + "0" * 20, "start": "2026-01-01", "end": "2026-01-02"}
     record = {"type": "usage_agreed", "issued_at": datetime.now(JST).isoformat(), "method": method}
     pattern = cast(UsageAgreed, check_event({**record, **anywhere, **figures}, {}))
@@ -45,7 +48,9 @@ def request_for(
 
 def _loads(loads: Sequence[str]) -> list[dict[str, str]] | None:
     if wrong := [load for load in loads if load.count(":") != 1]:
-        raise KenshinError(f"--load: write kW and hours as 1.5:120, not `{wrong[0]}`.")
+        raise KenshinError(
+            say("load_unreadable", "--load: write kW and hours as 1.5:120, not `{text}`.", text=wrong[0])
+        )
     return [dict(zip(("kw", "hours"), load.split(":"), strict=True)) for load in loads] or None
 
 
@@ -80,7 +85,13 @@ async def publish(settings: Settings, offers: Sequence[Offer], wait: bool) -> in
             await out.publish(await above_stored(db, [agreement for offer in free for agreement in offer]))
             count += len(free)
         if wait and (refused := await out.wait()):
-            raise KenshinError(f"The service refused {len(refused):,} of the agreements; see `kenshin dead-letters`.")
+            raise KenshinError(
+                say(
+                    "agreements_refused",
+                    "The service refused {count:,} of the agreements; see `kenshin dead-letters`.",
+                    count=len(refused),
+                )
+            )
     return count
 
 

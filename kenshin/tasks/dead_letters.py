@@ -7,6 +7,7 @@ from kenshin.clients.postgres import connected
 from kenshin.settings import Settings
 from kenshin.tasks.recording import recorded
 from rating.errors import KenshinError
+from rating.messages import say
 from store import dead_letters
 from store.database import Db
 from store.dead_letters import State, StoredLetter
@@ -33,7 +34,7 @@ async def pages(db: Db, state: State | None, reason: str | None) -> Letters:
 async def named(db: Db, ids: Sequence[int]) -> list[StoredLetter]:
     found = await dead_letters.find(db, [number for number in ids if 0 < number < 2**63])
     if unknown := sorted(set(ids) - {stored.id for stored in found}):
-        raise KenshinError(f"There is no dead letter {unknown[0]}.")
+        raise KenshinError(say("no_such_letter", "There is no dead letter {id}.", id=unknown[0]))
     return found
 
 

@@ -19,6 +19,7 @@ from kenshin.tasks.recording import Recorder, recorded
 from kenshin.tasks.waiting import refused_among
 from producers.sending import Encoded, Sender
 from rating.events import Event
+from rating.messages import say
 from rating.results import DeadLetter
 from schemas.codec import Codec, encode
 from schemas.topics import INPUTS, key_of, topic_of
@@ -58,8 +59,12 @@ class Publisher:
                 self._note(await self._sender.deliver_in_batches(chunk))
             except (KafkaError, OSError) as error:
                 raise kafka.KafkaUnavailable(
-                    f"Kafka failed after {count:,} events: {explain(error)}. "
-                    "Send them all again: repeats change nothing."
+                    say(
+                        "kafka_failed_sending",
+                        "Kafka failed after {count:,} events: {error}. Send them all again: repeats change nothing.",
+                        count=count,
+                        error=explain(error),
+                    )
                 ) from None
             count += len(chunk)
         return count
@@ -72,7 +77,12 @@ class Publisher:
                 self._note(map(self._place_of, await asyncio.gather(*(sent for _, sent in queued))))
         except (KafkaError, OSError) as error:
             raise kafka.KafkaUnavailable(
-                f"Kafka failed at dead letter {letters[0].id}, which stays as it was: {explain(error)}."
+                say(
+                    "kafka_failed_replaying",
+                    "Kafka failed at dead letter {id}, which stays as it was: {error}.",
+                    id=letters[0].id,
+                    error=explain(error),
+                )
             ) from None
         self._recorder.outcome.results.setdefault("replayed", []).extend(stored.id for stored, _ in queued)
         return [stored for stored, _ in queued]

@@ -6,6 +6,7 @@ from time import monotonic
 
 from kenshin.terminal.output import note
 from rating.errors import KenshinError
+from rating.messages import say
 from rating.results import DeadLetter
 from store import dead_letters, marks, migrate, outbox, overview, positions, sweeps
 from store.database import Db
@@ -46,7 +47,12 @@ class _Waiter:
     async def until(self, condition: Callable[[], Awaitable[bool]]) -> None:
         while not ((is_prepared := await migrate.version(self._db)) and await condition()):
             if is_prepared and await positions.open_gaps(self._db):
-                raise KenshinError("The events are sent, but a partition waits for you: see `kenshin offsets list`.")
+                raise KenshinError(
+                    say(
+                        "sent_but_gap",
+                        "The events are sent, but a partition waits for you: see `kenshin offsets list`.",
+                    )
+                )
             if is_prepared and await overview.workers(self._db):
                 self._worker_seen_at = monotonic()
             self._mind_the_workers()
@@ -55,7 +61,11 @@ class _Waiter:
     def _mind_the_workers(self) -> None:
         alone_for = monotonic() - self._worker_seen_at
         if alone_for > NO_WORKER_SECONDS:
-            raise KenshinError("The events are sent, but no worker is running: start one with `kenshin run`.")
+            raise KenshinError(
+                say(
+                    "sent_but_no_worker", "The events are sent, but no worker is running: start one with `kenshin run`."
+                )
+            )
         if alone_for > 5 and not self._has_said:
             self._has_said = True
             note("The events are sent. Waiting for a worker to start.")

@@ -14,6 +14,7 @@ from producers.files.opening.text import codec_named
 from producers.files.options import DateOrder, DecimalMark, Labels, ReadOptions, Unit
 from rating.errors import KenshinError, Refused
 from rating.events import Quality
+from rating.messages import said_by, say
 from rating.timeline import JST
 
 FILES_HELP = "JSON Lines, TOML, CSV, TSV, Excel or grid operators' XML, zipped or not; - for standard input."
@@ -65,20 +66,28 @@ def _supply_point(text: str) -> str:
     try:
         return cells.required_supply_point(cells.tidy(text))
     except Refused as error:
-        raise KenshinError(f"--supply-point: {error}.") from None
+        raise KenshinError(say("option_supply_point", "--supply-point: {error}.", error=said_by(error))) from None
 
 
 def _encoding(name: str) -> str:
     if codec := codec_named(name):
         return codec
-    raise KenshinError(f"--encoding: `{name}` is not a known encoding; try cp932, euc-jp or utf-8.")
+    raise KenshinError(
+        say("option_encoding", "--encoding: `{name}` is not a known encoding; try cp932, euc-jp or utf-8.", name=name)
+    )
 
 
 def _instant(text: str) -> datetime:
     try:
         instant = datetime.now(JST) if text == "now" else datetime.fromisoformat(text)
     except ValueError:
-        raise KenshinError(f"--issued-at: `{text}` is neither `now` nor a time like 2026-02-10T09:00+09:00.") from None
+        raise KenshinError(
+            say(
+                "option_issued_at",
+                "--issued-at: `{text}` is neither `now` nor a time like 2026-02-10T09:00+09:00.",
+                text=text,
+            )
+        ) from None
     return instant if instant.tzinfo else instant.replace(tzinfo=JST)
 
 

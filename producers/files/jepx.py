@@ -13,6 +13,7 @@ from producers.files.meter_tables import headings
 from producers.files.opening.sheets import Row, Sheet, place
 from producers.files.opening.source import CUT_SHORT, Mistake, Source, Unsettled
 from rating.events import Event, MarketArea
+from rating.messages import say
 from rating.timeline import SLOTS_PER_DAY
 
 _AREAS: dict[str, MarketArea] = {
@@ -58,7 +59,7 @@ def _layout(row: Row) -> _Layout | None:
 
 def read_spot_prices(source: Source, sheet: Sheet) -> Iterator[Event]:
     """An event for each day and area. Rows may come in any order, and several years' files may be joined."""
-    source.summary.found("table of JEPX spot prices")
+    source.summary.found(say("jepx_table", "table of JEPX spot prices"))
     table = _SpotTable(source, sheet)
     table.read()
     stamp, blanks = source.stamp().isoformat(), []
@@ -73,12 +74,22 @@ def read_spot_prices(source: Source, sheet: Sheet) -> Iterator[Event]:
 
 def _describe(source: Source, days: Sequence[date], blanks: Sequence[tuple[date, MarketArea]]) -> None:
     absent = (days[-1] - days[0]).days + 1 - len(days)
-    source.summary.note(f"Prices from {days[0]} to {days[-1]}{f', with days left out: {absent:,}' * bool(absent)}.")
+    but = say("spot_days_absent", ", with days left out: {count:,}", count=absent) if absent else ""
+    source.summary.note(
+        say("spot_days", "Prices from {first} to {last}{absent}.", first=days[0], last=days[-1], absent=but)
+    )
     if blanks:
         areas = ", ".join(dict.fromkeys(area for _, area in blanks))
         source.summary.note(
-            f"Half hours without a price: {len(blanks):,}, from {blanks[0][0]} to {blanks[-1][0]} in {areas}. "
-            "Bills that use them are held."
+            say(
+                "spot_blanks",
+                "Half hours without a price: {count:,}, from {first} to {last} in {areas}. Bills that use them "
+                "are held.",
+                count=len(blanks),
+                first=blanks[0][0],
+                last=blanks[-1][0],
+                areas=areas,
+            )
         )
 
 
@@ -101,14 +112,16 @@ class _SpotTable:
             elif layout and (is_dated or not _is_aside(row)):
                 self._take(row, layout)
         if not self.days:
-            raise self._source.refusal("it has JEPX's headings, but no row of prices")
+            raise self._source.refusal(say("spot_no_rows", "it has JEPX's headings, but no row of prices"))
 
     def _begin(self, layout: _Layout) -> _Layout:
         areas, where = list(layout.areas.values()), place(self._sheet.number, layout.header.number)
         if len(set(areas)) < len(areas):
-            raise self._source.refusal("two columns give the same area's prices", where)
+            raise self._source.refusal(say("spot_area_twice", "two columns give the same area's prices"), where)
         if self.areas not in ([], areas):
-            raise self._source.refusal("these headings have other areas than the first; send two files", where)
+            raise self._source.refusal(
+                say("spot_areas_differ", "these headings have other areas than the first; send two files"), where
+            )
         self.areas, self._width = areas, 0
         return layout
 
@@ -146,26 +159,40 @@ class _SpotTable:
         bare, mark = cell.lstrip("¥\\ ").removesuffix("円").rstrip(), self._source.options.decimal
         point, comma = number(bare), number(bare, "comma")
         if not mark and "," in bare and None not in (point, comma):
-            raise Unsettled(f"the decimal mark of {shown(cell)} is in doubt; pass --decimal point or comma")
+            raise Unsettled(
+                say(
+                    "decimal_in_doubt",
+                    "the decimal mark of {cell} is in doubt; pass --decimal point or comma",
+                    cell=shown(cell),
+                )
+            )
         if (yen := number(bare, mark) if mark else comma if point is None else point) is None:
-            raise Mistake(f"{shown(cell)} is not a price")
+            raise Mistake(say("not_a_price", "{cell} is not a price", cell=shown(cell)))
         # The exchange trades in hundredths, and a spreadsheet may write 14.68 as 14.680000000000001.
         return f"{yen:.2f}" if abs(Decimal(f"{yen:.2f}") - yen) < _FLOAT_NOISE else f"{yen:f}"
 
     def _agreed(self, earlier: _Prices, later: _Prices, row: Row) -> _Prices:
         pairs = list(zip(earlier, later, strict=True))
         if any(one and other and one != other for one, other in pairs):
-            why = "an earlier row gives other prices for this half hour"
+            why = say("spot_rows_differ", "an earlier row gives other prices for this half hour")
             raise self._source.refusal(why, place(self._sheet.number, row.number))
         self._source.summary.repeated += 1
-        self._source.summary.note("Repeated rows that agree were read once.")
+        self._source.summary.note(say("repeats_read_once", "Repeated rows that agree were read once."))
         return tuple(one or other for one, other in pairs)
 
 
 def _slot(cell: str) -> int:
     code = number(cell) or number(cell, "comma")
     if code is None or code not in range(1, SLOTS_PER_DAY + 1):
-        raise Mistake(f"{shown(cell)} is not a {_SLOT_HEADING} from 1 to {SLOTS_PER_DAY}")
+        raise Mistake(
+            say(
+                "not_a_slot_code",
+                "{cell} is not a {heading} from 1 to {most}",
+                cell=shown(cell),
+                heading=_SLOT_HEADING,
+                most=SLOTS_PER_DAY,
+            )
+        )
     return int(code) - 1
 
 

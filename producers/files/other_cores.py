@@ -12,12 +12,13 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import accumulate, chain
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from msgspec import json
 
 from producers.files.summary import Summary
 from rating.events import Event
+from rating.messages import recalled_in, wording_of
 
 Read = Callable[[Summary], Iterator[Event]]
 
@@ -91,7 +92,7 @@ class _Process:
 
     def _next_result(self, summary: Summary) -> Iterator[Event]:
         yield from map(json.Decoder(Event).decode, iter(self._output.readline, _END_OF_EVENTS))
-        summary.add(json.decode(self._output.readline(), type=Summary))
+        summary.add(recalled_in(*json.decode(self._output.readline(), type=tuple[Summary, dict[str, Any]])))
 
 
 def _work(jobs: list[tuple[str, Read]], output: IO[bytes]) -> None:
@@ -104,7 +105,7 @@ def _work(jobs: list[tuple[str, Read]], output: IO[bytes]) -> None:
         except Exception:
             output.truncate(start)
             return
-        output.write(_END_OF_EVENTS + encode(summary) + b"\n")
+        output.write(_END_OF_EVENTS + encode((summary, wording_of(summary))) + b"\n")
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from producers.files.options import ReadOptions
 from producers.files.summary import Summary
 from rating.errors import KenshinError, Refused
 from rating.events import Event
+from rating.messages import say
 from rating.timeline import from_micros
 
 Progress = Callable[[float], None]
@@ -24,8 +25,8 @@ Progress = Callable[[float], None]
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _UNREADABLE = {
-    b"\x1f\x8b": "this is a gzip archive; unpack it first",
-    b"%PDF": "this is a PDF document; ask for the values as CSV or Excel",
+    b"\x1f\x8b": say("gzip_file", "this is a gzip archive; unpack it first"),
+    b"%PDF": say("pdf_file", "this is a PDF document; ask for the values as CSV or Excel"),
 }
 _JSON_DOCUMENT = re.compile(r"\[\s*[{\]]|\{\s*\n")
 _XML = re.compile(r"<([?!]|([\w.-]+:)?(SBD-MSG|JPMGRP|JPTRM|html))")
@@ -56,9 +57,12 @@ def read_file(
                 summary.events[kind] = summary.events.get(kind, 0) + 1
                 yield event
             if not summary.events:
-                raise source.refusal("nothing was read, since it holds no event and no meter value")
+                raise source.refusal(
+                    say("nothing_read", "nothing was read, since it holds no event and no meter value")
+                )
     except OSError as error:
-        raise KenshinError(f"{summary.file}: {error.strerror or error}.") from None
+        why = say("file_unreadable", "{file}: {error}.", file=summary.file, error=error.strerror or error)
+        raise KenshinError(why) from None
 
 
 def unpacked_size(path: Path) -> int:
@@ -81,7 +85,15 @@ class _Metered(io.FileIO):
 def _rereadable(path: Path) -> Iterator[Path]:
     """The file itself, or a copy of what comes down a pipe."""
     if path.is_dir():
-        raise Refused("bad_file", f"{path}: this is a folder; name the files in it, as in {path / '*'}.")
+        raise Refused(
+            "bad_file",
+            say(
+                "is_a_folder",
+                "{path}: this is a folder; name the files in it, as in {example}.",
+                path=path,
+                example=path / "*",
+            ),
+        )
     if str(path) != "-" and path.is_file():
         yield path
         return
@@ -118,7 +130,7 @@ def _read_text(source: Source) -> Iterator[Event]:
     with open_text(source, encoding) as text:
         head = text.read(1 << 14).lstrip("\ufeff").lstrip()
     if not head:
-        raise source.refusal("the file is empty")
+        raise source.refusal(say("file_empty", "the file is empty"))
     suffix = Path(source.name).suffix.lower()
     if suffix in (".jsonl", ".ndjson") and not _JSON_DOCUMENT.match(head):
         return records.read_json_lines(source, encoding)

@@ -10,6 +10,7 @@ from typing import Any
 from producers.files.opening.source import Mistake, Source
 from producers.files.opening.text import lines, whole_text
 from rating.events import Event
+from rating.messages import say
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -18,7 +19,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         seen: set[str] = set()
         for name, _ in pairs:
             if name in seen:
-                raise Mistake(f"`{name[:40]}` is given twice")
+                raise Mistake(say("key_twice", "`{name}` is given twice", name=name[:40]))
             seen.add(name)
     return record
 
@@ -46,17 +47,22 @@ def _parse_json(source: Source, text: str, line: int | None) -> Any:
     try:
         return _JSON.decode(text)
     except json.JSONDecodeError as error:
-        why = f"this is not valid JSON at column {error.colno} ({error.msg.removesuffix(' at').lower()})"
+        why = say(
+            "not_json",
+            "this is not valid JSON at column {column} ({error})",
+            column=error.colno,
+            error=error.msg.removesuffix(" at").lower(),
+        )
         raise source.refusal(why, place or f"line {error.lineno}") from None
     except Mistake as error:
         raise source.refusal(error, place) from None
     except (ValueError, ArithmeticError, RecursionError):
-        raise source.refusal("a number is too long, or the nesting too deep", place) from None
+        raise source.refusal(say("too_long_or_deep", "a number is too long, or the nesting too deep"), place) from None
 
 
 def _json_event(source: Source, record: object, place: str) -> Event:
     if not isinstance(record, dict):
-        raise source.refusal("an event is a JSON object with a `type`", place)
+        raise source.refusal(say("event_not_object", "an event is a JSON object with a `type`"), place)
     if "issued_at" not in record and source.options.issued_at:
         record["issued_at"] = source.stamp().isoformat()
     return source.event(record, place)
@@ -78,9 +84,11 @@ def _parse_toml(source: Source, text: str) -> dict[str, Any]:
         return tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
         why, _, where = str(error).partition(" (at ")
-        raise source.refusal(f"this is not valid TOML ({why.lower()})", where.rstrip(")")) from None
+        raise source.refusal(
+            say("not_toml", "this is not valid TOML ({error})", error=why.lower()), where.rstrip(")")
+        ) from None
     except (ValueError, ArithmeticError, RecursionError):
-        raise source.refusal("a number is too long, or the nesting too deep") from None
+        raise source.refusal(say("too_long_or_deep", "a number is too long, or the nesting too deep")) from None
 
 
 def _toml_records(source: Source, document: dict[str, Any], text: str) -> Iterator[tuple[dict[str, Any], str | None]]:
@@ -92,9 +100,15 @@ def _toml_records(source: Source, document: dict[str, Any], text: str) -> Iterat
         tables = value if isinstance(value, list) else [value]
         for table, place in zip(tables, _places(name, len(tables), text), strict=True):
             if not isinstance(table, dict):
-                raise source.refusal(f"`{name[:40]}` stands outside any event; begin one with a line like [[contract]]")
+                raise source.refusal(
+                    say(
+                        "outside_any_event",
+                        "`{name}` stands outside any event; begin one with a line like [[contract]]",
+                        name=name[:40],
+                    )
+                )
             if table.get("type", name) != name:
-                raise source.refusal(f"`type` contradicts [[{name}]]", place)
+                raise source.refusal(say("type_contradicts", "`type` contradicts [[{name}]]", name=name), place)
             yield shared | table | {"type": name}, place
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from producers.files.opening.sheets import place
 from producers.files.opening.source import Mistake, Source
+from rating.messages import say
 from rating.timeline import SLOTS_PER_DAY, slot_start
 
 LONGEST_RUN = 31 * SLOTS_PER_DAY
@@ -54,7 +55,9 @@ def _sum(source: Source, rows: list[Written], expected: set[str]) -> int | None:
     by_meter = {meter: _agreed(source, list(repeats)) for meter, repeats in groupby(rows, itemgetter(2))}
     values = [value for value in by_meter.values() if value is not None]
     if len(by_meter) > 1:
-        source.summary.note("Where a supply point has several meters in a slot, they were added up.")
+        source.summary.note(
+            say("meters_added_up", "Where a supply point has several meters in a slot, they were added up.")
+        )
     return sum(values) if values and len(values) == len(by_meter) and expected <= by_meter.keys() else None
 
 
@@ -62,9 +65,14 @@ def _agreed(source: Source, repeats: list[Written]) -> int | None:
     first, *others = [row for row in repeats if row.value is not None] or repeats
     if other := next((row for row in others if row.value != first.value), None):
         unit = "varh" if first.reactive else "Wh"
-        why = (
-            f"the slot at {slot_start(first.slot):%Y-%m-%d %H:%M} has {other.value:,} {unit} here "
-            f"but {first.value:,} {unit} at {place(first.sheet, first.line)}"
+        why = say(
+            "slot_differs",
+            "the slot at {at:%Y-%m-%d %H:%M} has {value:,} {unit} here but {earlier:,} {unit} at {place}",
+            at=slot_start(first.slot),
+            value=other.value,
+            unit=unit,
+            earlier=first.value,
+            place=place(first.sheet, first.line),
         )
         source.bad_value(Mistake(why), place(other.sheet, other.line))
         return None

@@ -19,6 +19,7 @@ from producers.files.opening.source import Source
 from producers.files.series import Run, Slot, Written, added_up, runs, unbroken_runs
 from rating.errors import KenshinError, Refused
 from rating.events import Event, Quality
+from rating.messages import say
 from rating.timeline import slot_start
 
 keep_released_names(__name__)
@@ -71,7 +72,14 @@ class Sorter:
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self._database.close()
         if isinstance(error, sqlite3.OperationalError):
-            raise KenshinError(f"{self._source.name}: cannot sort its values ({error}); set TMPDIR.") from None
+            raise KenshinError(
+                say(
+                    "cannot_sort",
+                    "{file}: cannot sort its values ({error}); set TMPDIR.",
+                    file=self._source.name,
+                    error=error,
+                )
+            ) from None
 
     @property
     def size(self) -> int:

@@ -9,6 +9,7 @@ from msgspec import json
 
 from rating.errors import KenshinError
 from rating.events import Event
+from rating.messages import say
 
 
 class Spool:
@@ -36,5 +37,12 @@ def spooled(events: Iterable[Event]) -> Iterator[Spool]:
                 count += 1
             file.flush()
         except OSError as error:
-            raise KenshinError(f"Cannot write to {tempfile.gettempdir()} ({error.strerror}); set TMPDIR.") from None
+            raise KenshinError(
+                say(
+                    "cannot_spool",
+                    "Cannot write to {folder} ({error}); set TMPDIR.",
+                    folder=tempfile.gettempdir(),
+                    error=error.strerror,
+                )
+            ) from None
         yield Spool(file, count)

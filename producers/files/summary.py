@@ -4,6 +4,9 @@ from datetime import datetime
 
 from msgspec import Struct
 
+from rating.errors import Refused
+from rating.messages import in_a_row, parts_of, said_by, say
+
 MOST_NAMED = 5
 MOST_NOTES = 20
 _COUNTS = ("supply_points", "wh", "slots", "zero", "missing", "repeated", "refused", "rounded", "not_provided")
@@ -38,10 +41,12 @@ class Summary(Struct, kw_only=True):
 
     def found(self, shape: str) -> None:
         """A workbook or an archive may hold several shapes, and several units."""
-        self.shape = _with(self.shape, shape)
+        if shape not in self.shape.split("; "):
+            self.shape = in_a_row([*parts_of(self.shape, "; "), shape], "; ")
 
     def found_unit(self, unit: str) -> None:
-        self.unit = _with(self.unit or "", unit)
+        if unit not in (self.unit or "").split("; "):
+            self.unit = f"{self.unit}; {unit}" if self.unit else unit
 
     def cover(self, start: datetime, end: datetime) -> None:
         self.start, self.end = min(start, self.start or start), max(end, self.end or end)
@@ -54,16 +59,25 @@ class Summary(Struct, kw_only=True):
     def count_not_provided(self, line: int) -> None:
         self.not_provided += 1
         if self.not_provided <= MOST_NAMED:
-            self.note(f"The supply point at line {line} is marked as not provided, and gave no event.")
+            self.note(
+                say(
+                    "not_provided",
+                    "The supply point at line {line} is marked as not provided, and gave no event.",
+                    line=line,
+                )
+            )
 
     def refuse(self, why: str) -> None:
         self.refused += 1
         if self.refused <= MOST_NAMED:
-            self.note(f"Left out, {why}")
+            self.note(say("left_out", "Left out, {why}", why=why))
+
+    def leave_out(self, why: Refused, place: str | None) -> None:
+        self.refuse(say("at_place", "{place}: {why}.", place=place, why=said_by(why)))
 
     def add(self, later: "Summary") -> None:
         """Take in the summary of a part that was read apart."""
-        for shape in filter(None, later.shape.split("; ")):
+        for shape in parts_of(later.shape, "; "):
             self.found(shape)
         for unit in later.unit.split("; ") if later.unit else ():
             self.found_unit(unit)
@@ -77,7 +91,3 @@ class Summary(Struct, kw_only=True):
             setattr(self, name, getattr(self, name) + getattr(later, name))
         self.encoding, self.issued_at = later.encoding or self.encoding, later.issued_at or self.issued_at
         self.first_supply_points = (self.first_supply_points + later.first_supply_points)[:MOST_NAMED]
-
-
-def _with(listed: str, word: str) -> str:
-    return listed if word in listed.split("; ") else f"{listed}; {word}".removeprefix("; ")

@@ -14,10 +14,12 @@ from producers.files.opening.sheets import Sheet, csv_sheet
 from producers.files.opening.source import Mistake, Source
 from producers.files.sorter import Sorter
 from rating.events import Event
+from rating.messages import say
 
-_NO_TABLE = (
-    "found neither 30-minute values (dates with a year, times or slot numbers, and values) "
-    "nor the headings of a table that `kenshin template` shows"
+_NO_TABLE = say(
+    "no_table",
+    "found neither 30-minute values (dates with a year, times or slot numbers, and values) nor the headings "
+    "of a table that `kenshin template` shows",
 )
 
 
@@ -36,15 +38,28 @@ def read_sheets(source: Source, sheets: Iterable[Sheet]) -> Iterator[Event]:
                 yield from read_facts(source, sheet, facts)
             elif not _read_values(MeterTable(source, sheet := with_whole_dates(sheet), sorter)):
                 why_not = other_spacing(sheet.head) or why_not
-                source.summary.note(f"Sheet {sheet.number} has no table that can be read, and was passed over.")
+                source.summary.note(
+                    say(
+                        "sheet_passed_over",
+                        "Sheet {number} has no table that can be read, and was passed over.",
+                        number=sheet.number,
+                    )
+                )
                 continue
             found = True
         if sorter.size:
             yield from sorter.readings(source.stamp().isoformat())
             if not source.summary.slots and source.summary.refused:
-                raise source.refusal("no value was read, since none is good; without --skip-bad-values it says why")
+                raise source.refusal(
+                    say("no_good_value", "no value was read, since none is good; without --skip-bad-values it says why")
+                )
             if not source.summary.slots:
-                raise source.refusal("not one slot has a value; if they are formulas, open it in Excel and save it")
+                raise source.refusal(
+                    say(
+                        "no_slot_has_value",
+                        "not one slot has a value; if they are formulas, open it in Excel and save it",
+                    )
+                )
     if not found:
         raise source.refusal(why_not)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from msgspec import structs
 
+from rating.messages import Message
 from rating.results import Cause, Charge, Hold, Line, Revision
 
 _CHARGE_FIELDS = Charge.__struct_fields__
@@ -48,6 +49,11 @@ def changed_holds(stored: Iterable[Hold], current: Iterable[Hold]) -> tuple[list
     before = {hold.hold_id: hold for hold in stored}
     now = {hold.hold_id: hold for hold in current}
     released = [structs.replace(hold, state="released") for key, hold in before.items() if key not in now]
-    changed = [hold for key, hold in now.items() if hold != before.get(key)]
+    changed = [hold for key, hold in now.items() if hold != before.get(key) or _gains_wording(before[key], hold)]
     news = [hold for hold in changed if (was := before.get(hold.hold_id)) is None or was.reason != hold.reason]
     return changed + released, [hold for hold in news + released if hold.contract_id]
+
+
+def _gains_wording(stored: Hold, now: Hold) -> bool:
+    """One that an earlier release stored, or that was recovered from Kafka, is in English alone."""
+    return isinstance(now.message, Message) and not isinstance(stored.message, Message)

@@ -67,7 +67,9 @@ CREATE TABLE jobs (
     prepared_at timestamptz,
     prices_version bigint,
     result json,
-    failure text
+    failure text,
+    -- Of the sentences in the request, the outlook, the result and the failure.
+    wording jsonb NOT NULL DEFAULT '{}'
 );
 CREATE INDEX jobs_in_order ON jobs (created_at);
 
@@ -183,3 +185,7 @@ CREATE INDEX accounts_by_contract ON accounts (contract_id) INCLUDE (supply_poin
 
 -- Nothing has changed but that the payments in `causes` have come.
 ALTER TABLE marks ADD COLUMN new_payments_only boolean NOT NULL DEFAULT false;
+
+-- The code and values of a row's sentences, from which a page words them in Japanese (rating/messages.py).
+ALTER TABLE holds ADD COLUMN wording json;
+ALTER TABLE dead_letters ADD COLUMN wording json;

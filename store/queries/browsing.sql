@@ -80,10 +80,13 @@ CASE reason
 END COLLATE "C"
 
 -- name: hold_causes
-SELECT reason, md5(cause), bill_month, count, message FROM (
-    SELECT reason, {cause} AS cause, bill_month, count(*), min(message COLLATE "C") AS message FROM holds
+SELECT causes.reason, md5(cause), causes.bill_month, count, one.message, one.wording FROM (
+    SELECT reason, {cause} AS cause, bill_month, count(*), min(supply_point || ' ' || hold_id) AS first FROM holds
     WHERE bill_month = $1 OR bill_month IS NULL GROUP BY 1, 2, 3
-) causes
+) causes, LATERAL (
+    SELECT message, wording FROM holds
+    WHERE supply_point = split_part(first, ' ', 1) AND hold_id = substr(first, strpos(first, ' ') + 1) LIMIT 1
+) one
 ORDER BY count DESC, reason, cause;
 
 -- name: contract_signs
@@ -113,7 +116,8 @@ WHERE ($1::text IS NULL OR supply_point = $1)
 ORDER BY id DESC LIMIT $5;
 
 -- name: dead_letters
-SELECT id, state, refused_at, topic, partition, "offset", coalesce(octet_length(value), 0), reason, message
+SELECT id, state, refused_at, topic, partition, "offset", coalesce(octet_length(value), 0), reason, message,
+    wording
 FROM dead_letters
 WHERE state = $1 AND ($2::text IS NULL OR reason = $2) AND ($3::bigint IS NULL OR id < $3)
 ORDER BY id DESC LIMIT $4;

@@ -1,7 +1,8 @@
 -- name: add
-INSERT INTO dead_letters (topic, partition, "offset", digest, key, value, headers, reason, message)
+INSERT INTO dead_letters (topic, partition, "offset", digest, key, value, headers, reason, message, wording)
 SELECT * FROM unnest(
-    $1::text[], $2::integer[], $3::bigint[], $4::bytea[], $5::bytea[], $6::bytea[], $7::bytea[], $8::text[], $9::text[]
+    $1::text[], $2::integer[], $3::bigint[], $4::bytea[], $5::bytea[], $6::bytea[], $7::bytea[], $8::text[], $9::text[],
+    $10::text[]::json[]
 )
 ON CONFLICT DO NOTHING RETURNING topic, partition, "offset";
 

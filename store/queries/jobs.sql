@@ -23,18 +23,18 @@ WHERE id = $1 AND state = $2 AND seal IS NOT DISTINCT FROM $3 RETURNING true;
 UPDATE jobs SET stage = $3, share = $4, heard_at = now() WHERE id = $1 AND seal IS NOT DISTINCT FROM $2 RETURNING true;
 
 -- name: amend
-UPDATE jobs SET request = $2 WHERE id = $1;
+UPDATE jobs SET request = $2, wording = wording || $3::text::jsonb WHERE id = $1;
 
 -- name: prepared
 UPDATE jobs SET state = CASE WHEN submitted THEN 'awaiting' ELSE 'ready' END, outlook = $3, prices_version = $4,
-    prepared_at = now(), seal = gen_random_uuid()
+    prepared_at = now(), seal = gen_random_uuid(), wording = wording || $5::text::jsonb
 WHERE id = $1 AND state = 'preparing' AND seal IS NOT DISTINCT FROM $2;
 
 -- name: finished
-UPDATE jobs SET state = 'done', result = $2, failure = NULL WHERE id = $1;
+UPDATE jobs SET state = 'done', result = $2, failure = NULL, wording = wording || $3::text::jsonb WHERE id = $1;
 
 -- name: failed
-UPDATE jobs SET state = 'failed', failure = $3
+UPDATE jobs SET state = 'failed', failure = $3, wording = wording || $4::text::jsonb
 WHERE id = $1 AND state IN ('preparing', 'running') AND seal IS NOT DISTINCT FROM $2;
 
 -- name: expire

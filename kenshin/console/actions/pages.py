@@ -16,6 +16,7 @@ from kenshin.console.parameters import Paged, RatedMonth, Source
 from kenshin.console.problems import bad_request, not_found
 from kenshin.console.rendering import render
 from rating.events import AgreedMethod
+from rating.messages import recalled_in
 from store import jobs, trail
 from store.console_sessions import User
 from store.database import Db
@@ -60,7 +61,7 @@ async def job_page(request: Request, source: Source, job_id: str) -> Response:
         job=job,
         asked=action.request_of(job),
         outlook=action.outlook_of(job),
-        result=msgspec.convert(job.result, Result | None),
+        result=recalled_in(msgspec.convert(job.result, Result | None), job.wording),
         steps=steps_open(job, visitor_of(request)),
     )
 

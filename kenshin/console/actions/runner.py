@@ -23,6 +23,7 @@ from kenshin.tasks.intent import INTENT
 from kenshin.tasks.recording import Recorder, recorded
 from kenshin.tasks.waiting import refused_among
 from rating.errors import KenshinError
+from rating.messages import edited, said_by, say
 from store import jobs, sweeps
 from store.jobs import Job
 from store.trail import Intent
@@ -76,7 +77,9 @@ class Runner:
                 work.drop_files()
                 with suppress(Unanswerable):
                     async with self._database.writing() as db:
-                        await jobs.failed(db, work.job, "The console was stopped before this was done.")
+                        await jobs.failed(
+                            db, work.job, say("console_stopped", "The console was stopped before this was done.")
+                        )
 
     async def _beat(self) -> None:
         for beat in count():
@@ -93,12 +96,12 @@ class Runner:
         try:
             await (self._perform(work, intent) if intent else self._prepare(work))
         except KenshinError as error:
-            await self._fail(work, redactor(self.settings)(str(error)))
+            await self._fail(work, edited(said_by(error), redactor(self.settings)))
         except Exception as error:
             # Not the error's own message, which may quote an uploaded file.
             where = "".join(format_tb(error.__traceback__))
             log.error("console_job_failed", job=work.job.id, error=type(error).__name__, exception=where)
-            await self._fail(work, "The console failed. Its log has the details.")
+            await self._fail(work, say("console_failed", "The console failed. Its log has the details."))
 
     async def _prepare(self, work: Work) -> None:
         action = ACTIONS[work.job.kind]
@@ -125,7 +128,7 @@ class Runner:
             try:
                 result.refused = len(await refused_among(db, recorder.sent)) if recorder.sent else 0
             except KenshinError as error:
-                result.unsettled = str(error)
+                result.unsettled = said_by(error)
             await jobs.finished(db, work.job, result)
 
     async def _fail(self, work: Work, why: str) -> None:

@@ -17,6 +17,7 @@ from producers.files.summary import Summary
 from rating.corrections.effects import Effects
 from rating.errors import KenshinError
 from rating.events import Event
+from rating.messages import say
 from schemas.topics import PRICES, topic_of
 from store import jobs
 
@@ -42,7 +43,9 @@ async def _prepare(work: Work, request: SendRequest) -> SendOutlook:
     if work.folder:
         request = await _read(work, Path(work.folder.name), request)
     elif not request.summaries:
-        raise KenshinError("The files were not read to their end, and are not kept. Upload them again.")
+        raise KenshinError(
+            say("upload_again", "The files were not read to their end, and are not kept. Upload them again.")
+        )
     return SendOutlook(count=request.count, needs_approval=request.has_prices, effects=await _preview(work))
 
 

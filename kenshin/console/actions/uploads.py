@@ -18,6 +18,7 @@ from producers.files.read import read_file
 from producers.files.summary import Summary
 from rating.errors import KenshinError
 from rating.events import Event
+from rating.messages import edited, said_by
 from rating.timeline import to_micros
 from schemas.check import check_event
 
@@ -68,8 +69,8 @@ def events_in(
         try:
             yield from read_file(path, options, check, summary, report)
         except KenshinError as error:
-            raise KenshinError(without_names(str(error))) from None
-        notes = [without_names(note) for note in summary.notes if "modification time" not in note]
+            raise KenshinError(edited(said_by(error), without_names)) from None
+        notes = [edited(note, without_names) for note in summary.notes if "modification time" not in note]
         summaries.append(structs.replace(summary, notes=notes))
 
 

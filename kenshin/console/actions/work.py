@@ -10,6 +10,7 @@ from msgspec import Struct, json
 from kenshin.clients.postgres import connected
 from kenshin.settings import Settings
 from rating.errors import KenshinError
+from rating.messages import recalled_in, say
 from rating.tariffs.price_book import Reference
 from store import jobs
 from store.jobs import Job
@@ -44,7 +45,7 @@ class Work:
 
     def report(self, stage: str, share: float | None = None) -> None:
         if self.is_withdrawn:
-            raise Withdrawn("It was discarded.")
+            raise Withdrawn(say("job_discarded", "It was discarded."))
         self.stage, self.share = stage, share
 
     def drop_files(self) -> None:
@@ -83,7 +84,7 @@ class Action(Struct, Generic[R, V], frozen=True):
     perform: Callable[[Work, R], Awaitable[int]]
 
     def request_of(self, job: Job) -> R:
-        return msgspec.convert(job.request, self.request)
+        return recalled_in(msgspec.convert(job.request, self.request), job.wording)
 
     def outlook_of(self, job: Job) -> V | None:
-        return None if job.outlook is None else msgspec.convert(job.outlook, self.outlook)
+        return None if job.outlook is None else recalled_in(msgspec.convert(job.outlook, self.outlook), job.wording)

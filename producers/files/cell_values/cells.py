@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from producers.files.opening.source import Mistake
 from producers.files.options import DecimalMark
+from rating.messages import say
 
 _MISSING = {"", "-", "--", "---", "ー", "欠測", "欠損", "未計測", "null", "none", "n/a", "na", "#n/a"}
 _PUNCTUATION = str.maketrans({"〜": "~", "\ufeff": None, "\u200b": None} | dict.fromkeys("‐‑‒–—―−", "-"))
@@ -40,8 +41,8 @@ def is_missing(cell: str) -> bool:
 def shown(cell: str) -> str:
     """A cell for a message. Words are withheld, because they may be a customer's name or address."""
     if not cell:
-        return "an empty cell"
-    return f"`{cell}`" if _SAFE_TO_SHOW.fullmatch(cell) else "the text there"
+        return say("an_empty_cell", "an empty cell")
+    return f"`{cell}`" if _SAFE_TO_SHOW.fullmatch(cell) else say("the_text_there", "the text there")
 
 
 def number(cell: str, mark: DecimalMark = "point") -> Decimal | None:
@@ -65,8 +66,12 @@ def supply_point(cell: str) -> str | None:
     """The 22 digits, or None for a cell that holds something else."""
     if is_ruined(cell):
         raise Mistake(
-            f"Excel has ruined the supply point into `{cell}`, and its digits are lost; "
-            "get the file again and import that column as text"
+            say(
+                "point_ruined",
+                "Excel has ruined the supply point into `{cell}`, and its digits are lost; get the file again "
+                "and import that column as text",
+                cell=cell,
+            )
         )
     digits = _SEPARATORS.sub("", cell)
     return digits if len(digits) == 22 and digits.isascii() and digits.isdigit() else None
@@ -75,8 +80,12 @@ def supply_point(cell: str) -> str | None:
 def required_supply_point(cell: str) -> str:
     if found := supply_point(cell):
         return found
-    hint = "; a spreadsheet may have dropped its leading 0" if re.fullmatch(r"\d{21}", cell) else ""
-    raise Mistake(f"{shown(cell)} is not a supply point of 22 digits{hint}")
+    hint = (
+        say("leading_zero", "; a spreadsheet may have dropped its leading 0") if re.fullmatch(r"\d{21}", cell) else ""
+    )
+    raise Mistake(
+        say("not_a_supply_point", "{cell} is not a supply point of 22 digits{hint}", cell=shown(cell), hint=hint)
+    )
 
 
 def supply_points_in(text: str) -> list[str]:

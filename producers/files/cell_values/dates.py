@@ -9,6 +9,7 @@ from typing import NamedTuple
 from producers.files.cell_values.cells import shown
 from producers.files.opening.source import Mistake, Unsettled
 from producers.files.options import DateOrder
+from rating.messages import say
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _YEAR_BEFORE_ERA = {"r": 2018, "令": 2018, "h": 1988, "平": 1988}
@@ -72,14 +73,14 @@ class Dates:
         """The date of a cell that holds no time of day but midnight."""
         moment = split_moment(cell)
         if not moment or (moment.clock.strip("0:. ") and not re.fullmatch(r"12:00(:00)? ?am", moment.clock)):
-            raise Mistake(f"{shown(cell)} is not a date like 2026-01-10")
+            raise Mistake(say("not_a_date_like", "{cell} is not a date like 2026-01-10", cell=shown(cell)))
         return self.read(moment.date)
 
     def _read(self, text: str) -> date:
         try:
             return date(*self._year_month_day(text))
         except ValueError:
-            raise Mistake(f"{shown(text)} is not a day of the calendar") from None
+            raise Mistake(say("not_in_calendar", "{cell} is not a day of the calendar", cell=shown(text))) from None
 
     def _year_month_day(self, text: str) -> tuple[int, int, int]:
         if text.isdigit():
@@ -99,7 +100,14 @@ class Dates:
             self._searched, self._order = True, _proven_order(self._cells())
         if not self._order:
             choices = "dmy or mdy" if year_last else "ymd, dmy or mdy"
-            raise Unsettled(f"{shown(text)} can be read as more than one date; pass --date-order {choices}")
+            raise Unsettled(
+                say(
+                    "date_order_in_doubt",
+                    "{cell} can be read as more than one date; pass --date-order {choices}",
+                    cell=shown(text),
+                    choices=choices,
+                )
+            )
         return self._order
 
 

@@ -9,6 +9,7 @@ from functools import lru_cache
 from producers.files.cell_values.cells import is_missing, is_number, number, shown
 from producers.files.opening.source import Mistake, Source, Unsettled
 from producers.files.options import DecimalMark
+from rating.messages import say
 
 UNIT_NAMES = {"wh": "Wh", "kwh": "kWh", "mwh": "MWh", "w": "W", "kw": "kW", "varh": "varh", "kvarh": "kvarh"}
 _WH_IN: dict[str, int | Decimal] = {
@@ -78,33 +79,54 @@ class Energy:
             cell, unit = found[1], found[2].lower()
         value = self._number(cell)
         if unit is None:
-            raise Unsettled("the file does not say what unit its values are in; pass --unit wh, kwh or kw")
+            raise Unsettled(
+                say("unit_unknown", "the file does not say what unit its values are in; pass --unit wh, kwh or kw")
+            )
         if value < 0 and "varh" not in unit:
-            raise Mistake(f"{shown(cell)} is negative, which usage cannot be")
+            raise Mistake(say("value_negative", "{cell} is negative, which usage cannot be", cell=shown(cell)))
         if abs(value) > _LARGEST:
-            raise Mistake(f"{shown(cell)} is too large to be a meter value")
+            raise Mistake(say("value_too_large", "{cell} is too large to be a meter value", cell=shown(cell)))
         if "varh" not in unit:
             self._source.summary.found_unit(UNIT_NAMES[unit])
-        return self._whole(value * _WH_IN[unit], f"{shown(cell)} {UNIT_NAMES[unit]}")
+        return self._whole(value * _WH_IN[unit], cell, UNIT_NAMES[unit])
 
     def _number(self, cell: str) -> Decimal:
         marks: list[DecimalMark] = [self._mark] if self._mark else ["point", "comma"]
         readings = {value for mark in marks if (value := number(cell, mark)) is not None}
         if len(readings) > 1 or (not readings and is_number(cell)):
-            raise Unsettled(f"the decimal mark of {shown(cell)} is in doubt; pass --decimal point or comma")
+            raise Unsettled(
+                say(
+                    "decimal_in_doubt",
+                    "the decimal mark of {cell} is in doubt; pass --decimal point or comma",
+                    cell=shown(cell),
+                )
+            )
         if not readings:
-            raise Mistake(f"{shown(cell)} is neither a number nor a mark for a missing value")
+            raise Mistake(
+                say("not_a_value", "{cell} is neither a number nor a mark for a missing value", cell=shown(cell))
+            )
         return readings.pop()
 
-    def _whole(self, exact: Decimal, written: str) -> tuple[int, bool]:
+    def _whole(self, exact: Decimal, cell: str, unit: str) -> tuple[int, bool]:
         whole = int(exact.to_integral_value(ROUND_HALF_EVEN))
         if exact == whole:
             return whole, False
         # A 32-bit float is right to about one part in ten million.
         if abs(exact - whole) <= min(Decimal("0.001") + abs(exact) * Decimal("2e-7"), Decimal("0.1")):
-            self._source.summary.note("Floating-point noise (as in 1.9220001 kWh) was rounded to the whole Wh.")
+            self._source.summary.note(
+                say("float_noise", "Floating-point noise (as in 1.9220001 kWh) was rounded to the whole Wh.")
+            )
         elif self._source.options.round_wh:
-            self._source.summary.note("Fractions of a Wh were rounded to the nearest, halves to the even one.")
+            self._source.summary.note(
+                say("fractions_rounded", "Fractions of a Wh were rounded to the nearest, halves to the even one.")
+            )
         else:
-            raise Unsettled(f"{written} is not a whole number of Wh; check the unit, or pass --round-wh")
+            raise Unsettled(
+                say(
+                    "not_whole_wh",
+                    "{cell} {unit} is not a whole number of Wh; check the unit, or pass --round-wh",
+                    cell=shown(cell),
+                    unit=unit,
+                )
+            )
         return whole, True

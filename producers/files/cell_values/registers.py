@@ -4,9 +4,12 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from operator import gt, sub
 
-RUNNING_TOTALS = (
-    "the values keep rising, so they are a register's running totals (積算値), not 30-minute usage; "
-    "ask for the 30-minute values (30分値)"
+from rating.messages import say
+
+RUNNING_TOTALS = say(
+    "running_totals",
+    "the values keep rising, so they are a register's running totals (積算値), not 30-minute usage; ask for "
+    "the 30-minute values (30分値)",
 )
 _RISES_TO_A_FALL = 12
 """Usage falls about as often as it rises. A register falls only when it is reset, replaced or not read."""

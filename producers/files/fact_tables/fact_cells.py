@@ -11,6 +11,7 @@ from producers.files.cell_values.times import JAPAN, time_of_day
 from producers.files.fact_tables.fact_columns import Column, Layout
 from producers.files.opening.sheets import Row, Sheet, place
 from producers.files.opening.source import Mistake, Source
+from rating.messages import say
 from rating.timeline import month_of
 
 _YES = {"true", "yes", "y", "1", "はい", "あり", "有", "有り", "○", "〇", "◯", "要"}
@@ -49,7 +50,12 @@ class FactCells:
     def _in_order(self, name: str, parts: dict[int, dict[str, object]], where: str) -> list[dict[str, object]]:
         for at, part in parts.items():
             if absent := [field for field in _NUMBERED[name] if field not in part]:
-                raise self._source.refusal(f"{name}_{at}_{absent[0]} is missing", where)
+                raise self._source.refusal(
+                    say(
+                        "numbered_column_missing", "{name}_{at}_{absent} is missing", name=name, at=at, absent=absent[0]
+                    ),
+                    where,
+                )
         return [parts[at] for at in sorted(parts)]
 
     def _value(self, column: Column, cell: str, raw: str) -> object:
@@ -77,24 +83,34 @@ class FactCells:
             case "days":
                 return [_day_of_year(part) for part in re.split(r"[;、,\s]+", cell)]
             case "flag":
-                return _word(cell, dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False), "yes or no (はい, いいえ)")
+                return _word(
+                    cell,
+                    dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False),
+                    say("yes_or_no", "yes or no (はい, いいえ)"),
+                )
             case "word":
                 words = {word.lower(): word for word in column.words.values()} | dict(column.words)
-                return _word(cell, words, "one of " + ", ".join(words))
+                return _word(cell, words, say("one_of_words", "one of {words}", words=", ".join(words)))
 
     def _number(self, cell: str) -> Decimal:
         bare, given = _ORNAMENT.sub("", cell), self._source.options.decimal
         point, comma = number(bare), number(bare, "comma")
         if not given and self._sheet.delimiter == ";" and point is not None and comma not in (None, point):
-            raise Mistake(f"the decimal mark of {shown(cell)} is in doubt; pass --decimal point or comma")
+            raise Mistake(
+                say(
+                    "decimal_in_doubt",
+                    "the decimal mark of {cell} is in doubt; pass --decimal point or comma",
+                    cell=shown(cell),
+                )
+            )
         value = number(bare, given) if given else comma if point is None else point
         if value is None:
-            raise Mistake(f"{shown(cell)} is not a number")
+            raise Mistake(say("not_a_number", "{cell} is not a number", cell=shown(cell)))
         return value
 
     def _whole(self, cell: str) -> int:
         if (value := self._number(cell)) != int(value):
-            raise Mistake(f"{shown(cell)} is not a whole number")
+            raise Mistake(say("not_a_whole_number", "{cell} is not a whole number", cell=shown(cell)))
         return int(value)
 
     def _month(self, cell: str) -> str:
@@ -103,13 +119,15 @@ class FactCells:
             return month_of(day)
         if month := year_month(cell):
             return month
-        raise Mistake(f"{shown(cell)} is not a month like 2026-02")
+        raise Mistake(say("not_a_month", "{cell} is not a month like 2026-02", cell=shown(cell)))
 
     def _instant(self, cell: str, needs_time: bool) -> str:
         moment = split_moment(cell)
         label = moment and time_of_day(moment.clock or ("" if needs_time else "0:00"))
         if not moment or not label or abs(label.offset or 0) >= 86400:
-            raise Mistake(f"{shown(cell)} is not a date and time like 2026-01-20 09:00")
+            raise Mistake(
+                say("not_an_instant", "{cell} is not a date and time like 2026-01-20 09:00", cell=shown(cell))
+            )
         zone = timezone(timedelta(seconds=JAPAN if label.offset is None else label.offset))
         midnight = datetime.combine(self._dates.read(moment.date), time(), zone)
         return (midnight + timedelta(seconds=round(label.seconds))).isoformat()
@@ -118,25 +136,31 @@ class FactCells:
 def _text(raw: str) -> str:
     """An id keeps its width and case, because it has to match the same id in other files."""
     if _EXCEL_NUMBER.fullmatch(text := unguarded(raw)):
-        raise Mistake(f"Excel has ruined the id into `{text}`; get the file again and import that column as text")
+        raise Mistake(
+            say(
+                "id_ruined",
+                "Excel has ruined the id into `{text}`; get the file again and import that column as text",
+                text=text,
+            )
+        )
     return text
 
 
 def _hours(cell: str) -> list[str]:
     if not (found := _HOURS.fullmatch(cell)):
-        raise Mistake(f"{shown(cell)} is not a range of hours like 08:00-22:00")
+        raise Mistake(say("not_hours", "{cell} is not a range of hours like 08:00-22:00", cell=shown(cell)))
     return [f"{int(found[at]):02}:{found[at + 1] or '00'}" for at in (1, 3)]
 
 
 def _day_of_year(cell: str) -> str:
     if not (found := re.fullmatch(r"(\d\d?)[-/月](\d\d?)日?", cell, re.ASCII)):
-        raise Mistake(f"{shown(cell)} is not a month and day like 12-30")
+        raise Mistake(say("not_a_day_of_year", "{cell} is not a month and day like 12-30", cell=shown(cell)))
     return f"{int(found[1]):02}-{int(found[2]):02}"
 
 
 def _word(cell: str, words: dict[str, Any], expected: str) -> object:
     if cell.lower() not in words:
-        raise Mistake(f"{shown(cell)} is not {expected}")
+        raise Mistake(say("not_a_choice", "{cell} is not {expected}", cell=shown(cell), expected=expected))
     return words[cell.lower()]
 
 
@@ -150,4 +174,4 @@ def _put(record: dict[str, Any], field: str, value: object) -> None:
     elif part:
         record.setdefault(name, {})[part] = value
     elif record.setdefault(name, value) != value:
-        raise Mistake(f"another column of this row gives a different `{name}`")
+        raise Mistake(say("columns_disagree", "another column of this row gives a different `{name}`", name=name))

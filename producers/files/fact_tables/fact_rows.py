@@ -16,6 +16,7 @@ from producers.files.meter_tables import headings
 from producers.files.opening.sheets import Row, Sheet, place
 from producers.files.opening.source import Source
 from rating.events import BaseFact, Event
+from rating.messages import say
 
 _UNIT = re.compile(r"(?i)[(\[]?(円|yen|jpy|kwh?|kva|a|%|日|yyyy\S*|-)[)\]]?")
 _OF_A_PRICE = re.compile(
@@ -69,7 +70,7 @@ def _has_slots(row: Row, layout: Layout) -> bool:
 
 
 def read_facts(source: Source, sheet: Sheet, layout: Layout) -> Iterator[Event]:
-    source.summary.found(f"table of {_plural(layout)}")
+    source.summary.found(say("table_of", "table of {type}", type=_plural(layout)))
     _check_header(source, sheet, layout)
     reader = FactCells(source, sheet)
     rows = (row for row in sheet.rows() if row.number > layout.header.number and _is_data(source, row, layout))
@@ -88,30 +89,66 @@ def _plural(layout: Layout) -> str:
 def _check_header(source: Source, sheet: Sheet, layout: Layout) -> None:
     where, fields = place(sheet.number, layout.header.number), [column.field for column in layout.columns.values()]
     for column in _lacking(layout):
-        why = f"a table of {_plural(layout)} needs a column headed {column.english} or {column.japanese[0]}"
+        why = say(
+            "table_needs_column",
+            "a table of {type} needs a column headed {english} or {japanese}",
+            type=_plural(layout),
+            english=column.english,
+            japanese=column.japanese[0],
+        )
         raise source.refusal(why, where)
     for field in fields:
         if fields.count(field) > 1 and field != "size":
-            raise source.refusal(f"two columns give `{field}`", where)
+            raise source.refusal(say("two_columns_give", "two columns give `{field}`", field=field), where)
     unknown = [index for index, cell in enumerate(layout.header.cells) if cell and index not in layout.columns]
     absent = {key: column for key, column in _KNOWN[layout.type].items() if column.field not in fields}
     for index in unknown:
         # Passing over a misspelt column would bill on the field's default.
         for close in difflib.get_close_matches(_key(layout.header.cells[index]), absent, 1, 0.85):
-            names = f"{absent[close].english} or {absent[close].japanese[0]}"
-            raise source.refusal(f"column {column_name(index)} is headed nearly, but not quite, {names}", where)
+            names = say(
+                "heading_either",
+                "{english} or {japanese}",
+                english=absent[close].english,
+                japanese=absent[close].japanese[0],
+            )
+            raise source.refusal(
+                say(
+                    "heading_nearly",
+                    "column {column} is headed nearly, but not quite, {names}",
+                    column=column_name(index),
+                    names=names,
+                ),
+                where,
+            )
         if layout.type == "price_list" and _OF_A_PRICE.search(layout.header.cells[index]):
-            why = f"column {column_name(index)} seems to be part of the prices, but its heading is not known"
-            raise source.refusal(f"{why}; see `kenshin template price-lists`, or write the list in TOML", where)
+            why = say(
+                "price_heading_unknown",
+                "column {column} seems to be part of the prices, but its heading is not known",
+                column=column_name(index),
+            )
+            raise source.refusal(
+                say(
+                    "see_price_template",
+                    "{why}; see `kenshin template price-lists`, or write the list in TOML",
+                    why=why,
+                ),
+                where,
+            )
     if unknown:
-        source.summary.note(f"Columns with other headings were not read: {', '.join(map(column_name, unknown))}.")
+        source.summary.note(
+            say(
+                "columns_not_read",
+                "Columns with other headings were not read: {columns}.",
+                columns=", ".join(map(column_name, unknown)),
+            )
+        )
 
 
 def _is_data(source: Source, row: Row, layout: Layout) -> bool:
     first = next(filter(None, row.cells))
     required = [row.at(index) for index, column in layout.columns.items() if column.required]
     if sum(map(bool, required)) <= 2 and headings.TOTAL.search(first):
-        source.summary.note("Rows of totals were passed over.")
+        source.summary.note(say("totals_passed_over", "Rows of totals were passed over."))
         return False
     is_remark = headings.REMARK.search(first) and sum(map(bool, row.cells)) <= 2
     is_units = all(_UNIT.fullmatch(cell) for cell in row.cells if cell)
@@ -132,10 +169,19 @@ class _Repeats:
         if earlier is None:
             self._database.execute("INSERT INTO seen VALUES (?, ?, ?)", (key, content, where))
         elif earlier[0] != content:
-            raise self._source.refusal(f"{fact.type} {fact.identity} is given differently at {earlier[1]}", where)
+            raise self._source.refusal(
+                say(
+                    "given_differently",
+                    "{type} {identity} is given differently at {earlier}",
+                    type=fact.type,
+                    identity=fact.identity,
+                    earlier=earlier[1],
+                ),
+                where,
+            )
         else:
             self._source.summary.repeated += 1
-            self._source.summary.note("Repeated rows that agree were read once.")
+            self._source.summary.note(say("repeats_read_once", "Repeated rows that agree were read once."))
         return earlier is None
 
     def close(self) -> None:

@@ -11,6 +11,7 @@ from msgspec import json
 
 from producers.files.opening.source import Source
 from rating.events import InvoiceItem
+from rating.messages import say
 
 Placed = tuple[dict[str, Any], str]
 """A record, and where in the file it begins."""
@@ -38,10 +39,23 @@ def _joined(source: Source, rows: list[Placed]) -> Placed:
     for row, where in others:
         for name in ("contract_id", "date", "due", "withdrawn"):
             if (row.get(name) or None) != (invoice.get(name) or None):
-                raise source.refusal(f"invoice {invoice['invoice_id']} has another `{name}` at {first}", where)
+                raise source.refusal(
+                    say(
+                        "invoice_rows_differ",
+                        "invoice {invoice} has another `{name}` at {first}",
+                        invoice=invoice["invoice_id"],
+                        name=name,
+                        first=first,
+                    ),
+                    where,
+                )
         # A row pasted twice would double the debt, and two equal items would halve it if taken for a repeat.
         if row["items"] and row["items"][0] in invoice["items"]:
-            why = f"invoice {invoice['invoice_id']} has this item twice; delete the row, or add the two up in one"
+            why = say(
+                "invoice_item_twice",
+                "invoice {invoice} has this item twice; delete the row, or add the two up in one",
+                invoice=invoice["invoice_id"],
+            )
             raise source.refusal(why, where)
         invoice["items"] += row["items"]
     return invoice, first

@@ -9,6 +9,7 @@ from producers.files.cell_values.cells import tidy
 from producers.files.grid_messages import plain_items
 from producers.files.opening.source import CUT_SHORT, Mistake, Source
 from producers.files.opening.text import open_text
+from rating.messages import say
 
 _CHUNK = 1 << 16
 _DEEPEST = 50
@@ -71,9 +72,9 @@ def records_and_items(source: Source, encoding: str, wanted: Set[str]) -> Iterat
                 reader.feed(chunk)
             except expat.ExpatError as error:
                 why = expat.ErrorString(error.code)
-                mistake = Mistake(f"the XML is broken ({why})")
+                mistake = Mistake(say("xml_broken", "the XML is broken ({why})", why=why))
                 if why in _ENDED_EARLY:
-                    mistake = Mistake("the XML is cut short; fetch the file again", CUT_SHORT)
+                    mistake = Mistake(say("xml_cut_short", "the XML is cut short; fetch the file again"), CUT_SHORT)
                 raise source.refusal(mistake, f"line {error.lineno + reader.unseen_lines}") from None
             except Mistake as error:
                 raise source.refusal(error, f"line {reader.line}") from None
@@ -111,7 +112,7 @@ class _Reader:
     def feed(self, chunk: str) -> None:
         self._since_element += len(chunk)
         if self._since_element > _LONGEST_MARKUP:
-            raise Mistake("an element or a comment is oversized")
+            raise Mistake(say("xml_oversized", "an element or a comment is oversized"))
         parsed = looked = misses = 0
         while found := plain_items.START.search(chunk, looked):
             self._parse(chunk[parsed : found.start()])
@@ -161,11 +162,11 @@ class _Reader:
         return ended
 
     def _doctype(self, *_: object) -> None:
-        raise Mistake("a DOCTYPE, which can declare entities, is not allowed in a message")
+        raise Mistake(say("xml_doctype", "a DOCTYPE, which can declare entities, is not allowed in a message"))
 
     def _learn(self, tag: str) -> tuple[str, str]:
         if len(self._roles) >= _MOST_NAMES:
-            raise Mistake("the XML has too many different elements to be a message")
+            raise Mistake(say("xml_too_varied", "the XML has too many different elements to be a message"))
         name = tag.rpartition(":")[2]
         role = "record" if _RECORD.fullmatch(name) else "wrapper" if _WRAPPER.fullmatch(name) else "unknown"
         return self._roles.setdefault(tag, ("field" if name in self._wanted else role, name))
@@ -174,7 +175,7 @@ class _Reader:
         self._since_element = 0
         role, name = self._roles.get(tag) or self._learn(tag)
         if len(self._open) >= _DEEPEST:
-            raise Mistake("the XML is nested too deep to be a message")
+            raise Mistake(say("xml_too_deep", "the XML is nested too deep to be a message"))
         if self._record is None:
             role = "record" if name == "JPTRM" else "wrapper"
         elif self._open[-1][0] in ("unknown", "field"):
@@ -187,7 +188,7 @@ class _Reader:
         if self._open[-1][0] == "field":
             self._text += text
             if len(self._text) > _LONGEST_VALUE:
-                raise Mistake(f"{self._open[-1][1]} is too long")
+                raise Mistake(say("element_too_long", "{element} is too long", element=self._open[-1][1]))
 
     def _end(self, _tag: str) -> None:
         role, name = self._open.pop()
@@ -196,7 +197,7 @@ class _Reader:
         if role == "field":
             value, self._text = tidy(self._text), ""
             if self._record.fields.setdefault(name, value) != value:
-                raise Mistake(f"{name} is given twice, with different values")
+                raise Mistake(say("element_twice", "{name} is given twice, with different values", name=name))
         elif role == "record":
             self._ended.append(self._record)
             self._record = self._record.parent

@@ -15,15 +15,16 @@ from producers.files.grid_messages.occto_monthly import Monthly
 from producers.files.opening.source import Mistake, Source
 from producers.files.sorter import Owner, Sorter
 from rating.events import Event
+from rating.messages import say
 from rating.timeline import SLOTS_PER_DAY, first_slot, slot_start
 
 SHAPES = {
-    "0110": "OCCTO W40110 (one slot, high voltage)",
-    "1110": "OCCTO W41110 (one slot, low voltage)",
-    "0120": "OCCTO W40120 (one day, high voltage)",
-    "1120": "OCCTO W41120 (one day, low voltage)",
-    "1210": "OCCTO W51210 (one month, high voltage)",
-    "1220": "OCCTO W51220 (one month, low voltage)",
+    "0110": say("w40110", "OCCTO W40110 (one slot, high voltage)"),
+    "1110": say("w41110", "OCCTO W41110 (one slot, low voltage)"),
+    "0120": say("w40120", "OCCTO W40120 (one day, high voltage)"),
+    "1120": say("w41120", "OCCTO W41120 (one day, low voltage)"),
+    "1210": say("w51210", "OCCTO W51210 (one month, high voltage)"),
+    "1220": say("w51220", "OCCTO W51220 (one month, low voltage)"),
 }
 _DAY_AFTER_LAST_SLOT = timedelta(minutes=10)
 """Puts a day's message after every revision of its last slot's."""
@@ -48,20 +49,48 @@ def read_message(source: Source, encoding: str) -> Iterator[Event]:
                 message, found = None, True
                 stack.close()
     if not found:
-        raise source.refusal("this XML is not a grid operator's message: it has no JPTRM element")
+        raise source.refusal(
+            say("not_a_grid_message", "this XML is not a grid operator's message: it has no JPTRM element")
+        )
 
 
 def _begin(source: Source, record: Record, sorter: Sorter, stack: ExitStack) -> "Provisional | Monthly":
     name = fields.file_name(source.name)
     code = record.get(fields.CODE) or (name.code if name else fields.required(record, fields.CODE))
     if code not in SHAPES:
-        raise Mistake(f"{fields.CODE} is {shown(code)}, and only messages {', '.join(SHAPES)} are read")
+        raise Mistake(
+            say(
+                "message_kind_unknown",
+                "{element} is {code}, and only messages {known} are read",
+                element=fields.CODE,
+                code=shown(code),
+                known=", ".join(SHAPES),
+            )
+        )
     if name and name.code != code:
-        raise Mistake(f"{fields.CODE} is {code} but the file's name says {name.code}")
+        raise Mistake(
+            say(
+                "message_kind_differs",
+                "{element} is {code} but the file's name says {named}",
+                element=fields.CODE,
+                code=code,
+                named=name.code,
+            )
+        )
     source.summary.found(SHAPES[code])
-    source.summary.note(f"Revision {_revision(source)}, stamped from its date so that a higher one wins in any order.")
+    source.summary.note(
+        say(
+            "message_revision",
+            "Revision {revision}, stamped from its date so that a higher one wins in any order.",
+            revision=_revision(source),
+        )
+    )
     if code.startswith("12"):
-        return stack.enter_context(Monthly(source, sorter, name and fields.day(name.date, "the name's reading date")))
+        return stack.enter_context(
+            Monthly(
+                source, sorter, name and fields.day(name.date, say("reading_date_in_name", "the name's reading date"))
+            )
+        )
     return Provisional(source, sorter, code)
 
 
@@ -69,7 +98,12 @@ def _revision(source: Source) -> int:
     if name := fields.file_name(source.name):
         return name.revision
     if source.options.revision is None:
-        raise source.refusal("only a message's original file name gives its revision; restore it, or pass --revision")
+        raise source.refusal(
+            say(
+                "revision_unknown",
+                "only a message's original file name gives its revision; restore it, or pass --revision",
+            )
+        )
     return source.options.revision
 
 
@@ -103,7 +137,7 @@ class Provisional:
     def take(self, record: Record) -> None:
         if record.path != self._path:
             if fields.SUPPLY_POINT in record.fields and record.path in ("/10", "/10/11"):
-                raise Mistake("the meters are not listed where this kind of message has them")
+                raise Mistake(say("meters_misplaced", "the meters are not listed where this kind of message has them"))
             return
         if record.fields.get(fields.NOT_PROVIDED) == "1" and not record.get(fields.SUPPLY_POINT):
             return

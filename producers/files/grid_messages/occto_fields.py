@@ -9,6 +9,7 @@ from typing import NamedTuple
 from producers.files.cell_values.cells import is_missing, number, required_supply_point, shown
 from producers.files.grid_messages.edi import Items, Record
 from producers.files.opening.source import Mistake
+from rating.messages import say
 
 CODE = "JP00002"
 DATE = "JP06116"
@@ -59,7 +60,7 @@ def file_name(name: str) -> FileName | None:
 def required(record: Record, element: str) -> str:
     if text := record.get(element):
         return text
-    raise Mistake(f"{element} is missing")
+    raise Mistake(say("element_missing", "{element} is missing", element=element))
 
 
 def supply_point(record: Record) -> str:
@@ -73,14 +74,20 @@ def day(text: str, what: str) -> date:
             return date.fromisoformat(text)
     except ValueError:
         pass
-    raise Mistake(f"{what} is {shown(text)}, which is not a date like 20260110")
+    raise Mistake(
+        say("element_not_a_date", "{what} is {text}, which is not a date like 20260110", what=what, text=shown(text))
+    )
 
 
 def slot_of_day(record: Record) -> int:
     """Counted from 0."""
     text = required(record, SLOT)
     if not (text.isdecimal() and 1 <= int(text) <= 48):
-        raise Mistake(f"{SLOT} is {shown(text)}, and slots run from 01 to 48")
+        raise Mistake(
+            say(
+                "element_not_a_slot", "{element} is {text}, and slots run from 01 to 48", element=SLOT, text=shown(text)
+            )
+        )
     return int(text) - 1
 
 
@@ -102,5 +109,7 @@ def quantity(record: Record, element: str) -> Decimal | None:
     if is_missing(text):
         return None
     if (found := number(text)) is None:
-        raise Mistake(f"{element} is {shown(text)}, which is not a number")
+        raise Mistake(
+            say("element_not_a_number", "{element} is {text}, which is not a number", element=element, text=shown(text))
+        )
     return found

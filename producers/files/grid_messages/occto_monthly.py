@@ -18,6 +18,7 @@ from producers.files.grid_messages.edi import Items, Record
 from producers.files.opening.source import Mistake, Source
 from producers.files.sorter import Owner, Sorter
 from rating.events import Event
+from rating.messages import say
 from rating.timeline import SLOTS_PER_DAY, first_slot, midnight_of
 
 _MOST_SLOTS = 1000 * SLOTS_PER_DAY
@@ -66,7 +67,7 @@ class Monthly:
             self._slots.append(record)
             self._count += 1
             if self._count > _MOST_SLOTS:
-                raise Mistake(f"one supply point has more than {_MOST_SLOTS:,} slots")
+                raise Mistake(say("too_many_slots", "one supply point has more than {most:,} slots", most=_MOST_SLOTS))
         elif record.path == "/10":
             slots, self._slots, self._count = self._slots, [], 0
             if record.fields.get(fields.NOT_PROVIDED) == "1":
@@ -87,7 +88,12 @@ class Monthly:
             fields.quantity(item, fields.POWER_FACTOR) or None,
         )
         if not (self._reading_date or read.day_after):
-            raise Mistake("only the file's original name gives this supply point's reading date; restore it")
+            raise Mistake(
+                say(
+                    "reading_date_unknown",
+                    "only the file's original name gives this supply point's reading date; restore it",
+                )
+            )
         self._latest = max(filter(None, (self._latest, read.day_after)), default=None)
         row = (point, item.get(fields.METER), item.line, json.encode(read))
         self._reads.execute("INSERT INTO reads VALUES (?, ?, ?, ?)", row)
@@ -95,9 +101,16 @@ class Monthly:
     def _is_partial(self, item: Record) -> bool:
         supply = item.get(fields.SUPPLY)
         if supply not in ("", "1", "2"):
-            raise Mistake(f"{fields.SUPPLY} is {shown(supply)}, and must be 1 (whole supply) or 2 (partial)")
+            raise Mistake(
+                say(
+                    "supply_kind_unknown",
+                    "{element} is {text}, and must be 1 (whole supply) or 2 (partial)",
+                    element=fields.SUPPLY,
+                    text=shown(supply),
+                )
+            )
         if supply == "2":
-            self._source.summary.note("Of partial supplies, our share was read.")
+            self._source.summary.note(say("partial_supply", "Of partial supplies, our share was read."))
         return supply == "2"
 
     def _take_slots(self, point: str, slots: Record | Items, element: str) -> date:
@@ -144,7 +157,12 @@ class Monthly:
         for point, meter, line, content in items:
             read = json.decode(content, type=_Read)
             if reads.setdefault(meter, read) != read:
-                why = f"supply point {point} is given differently at line {items[0][2]}"
+                why = say(
+                    "point_given_differently",
+                    "supply point {point} is given differently at line {line}",
+                    point=point,
+                    line=items[0][2],
+                )
                 raise self._source.refusal(why, f"line {line}")
         return items[0][2], list(reads.values())
 
@@ -177,5 +195,12 @@ def _placed(slots: Items) -> tuple[date, list[int]] | None:
 def _bill_month(message: Record) -> str:
     text = fields.required(message, fields.BILL_MONTH)
     if not re.match(r"\d{6}", text):
-        raise Mistake(f"{fields.BILL_MONTH} is {shown(text)}, which does not begin with a month like 202602")
+        raise Mistake(
+            say(
+                "element_not_a_month",
+                "{element} is {text}, which does not begin with a month like 202602",
+                element=fields.BILL_MONTH,
+                text=shown(text),
+            )
+        )
     return f"{text[:4]}-{text[4:6]}"

@@ -12,6 +12,7 @@ from producers.files.cell_values.energy import is_value
 from producers.files.meter_tables import headings, spacing
 from producers.files.opening.sheets import Row
 from producers.files.opening.source import Mistake
+from rating.messages import say
 
 # Only to compare dates with each other, for which a wrong guess at their order does little harm.
 _ORDERS = [Dates(order, tuple) for order in ("dmy", "mdy", "ymd")]
@@ -40,8 +41,13 @@ def check_no_rival(rows: Sequence[Row], chosen: int, rivals: Mapping[int, str]) 
         if sum(None not in pair and pair[0] != pair[1] for pair in pairs) > len(pairs) / 2:
             left, right = map(column_name, sorted((chosen, rival)))
             raise Mistake(
-                f"two columns hold dates ({left} and {right}), and nothing shows which is the day of use; "
-                "head that one 対象日 or usage_date, or remove the other"
+                say(
+                    "two_date_columns",
+                    "two columns hold dates ({left} and {right}), and nothing shows which is the day of use; "
+                    "head that one 対象日 or usage_date, or remove the other",
+                    left=left,
+                    right=right,
+                )
             )
 
 

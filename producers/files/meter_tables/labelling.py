@@ -9,10 +9,12 @@ from producers.files.meter_tables.spacing import FINER, HOURLY, BeyondTheDay, Of
 from producers.files.opening.source import Mistake, Source
 from producers.files.options import Labels
 from producers.files.sorter import Sorter
+from rating.messages import in_a_row, say
 from rating.timeline import SLOTS_PER_DAY, slot_start
 
-_A_DAY_APART = (
-    "the values are daily, and hourly or coarser ones cannot be billed; ask for the 30-minute values (30分値)"
+_A_DAY_APART = say(
+    "values_a_day_apart",
+    "the values are daily, and hourly or coarser ones cannot be billed; ask for the 30-minute values (30分値)",
 )
 
 
@@ -52,11 +54,17 @@ class Labelling:
             return None, True
         count = half_hours(label.seconds)
         if count is None or label.length not in (None, HALF_HOUR):
-            raise OffGrid(f"{shown(cell)} is not on the half hour, and only 30-minute values are read")
+            raise OffGrid(
+                say(
+                    "off_the_half_hour",
+                    "{cell} is not on the half hour, and only 30-minute values are read",
+                    cell=shown(cell),
+                )
+            )
         self._ranges |= label.length is not None
         zone = self._zone if label.offset is None else label.offset
         if zone not in (None, JAPAN):
-            self._source.summary.note("Times in another zone were converted to Japan time.")
+            self._source.summary.note(say("zone_converted", "Times in another zone were converted to Japan time."))
             return count + (JAPAN - (zone or 0)) // HALF_HOUR, True
         # 23:59:59.996 is the next day's 0:00, not a 24:00.
         return count, count == SLOTS_PER_DAY and label.seconds < DAY
@@ -83,7 +91,9 @@ class Labelling:
         if self._numbers_hours(last - first) or (whole_hours_apart and last - first > 2):
             raise Mistake(_A_DAY_APART if len(self._seen) == 1 else HOURLY)
         if self._hourly_ranges:
-            self._source.summary.note("Hourly totals among the 30-minute values were passed over.")
+            self._source.summary.note(
+                say("hourly_totals_passed_over", "Hourly totals among the 30-minute values were passed over.")
+            )
         if self._labels(first, last) == "end":
             self._sorter.move_back(self._since)
 
@@ -102,35 +112,49 @@ class Labelling:
     def _labels(self, first: int, last: int) -> Labels:
         given, (said, why) = self._source.options.labels, self._what_the_table_says()
         if said:
-            self._source.summary.note(why + (" --labels was not used." if given and given != said else ""))
+            unused = say("labels_not_used", "--labels was not used.")
+            self._source.summary.note(in_a_row([why, unused]) if given and given != said else why)
             return said
         if given:
-            self._source.summary.note(f"Each time is its slot's {given}, as --labels says.")
+            self._source.summary.note(
+                say("labels_as_given", "Each time is its slot's {given}, as --labels says.", given=given)
+            )
             return given
         ends = (first % SLOTS_PER_DAY, last % SLOTS_PER_DAY)
         # Labelled by their ends, whole days run from 0:30 to 0:00. One edge that fits starts, and none that fits ends.
         if (ends[0] == 0 or ends[1] == SLOTS_PER_DAY - 1) and ends[0] != 1 and (ends[1] != 0 or first == last):
-            self._source.summary.note("Each time is its slot's start, since the days run from 0:00 to 23:30.")
+            self._source.summary.note(
+                say("labels_are_starts", "Each time is its slot's start, since the days run from 0:00 to 23:30.")
+            )
             return "start"
         raise Mistake(
-            f"its times run from {slot_start(first):%Y-%m-%d %H:%M} to {slot_start(last):%Y-%m-%d %H:%M}, which does "
-            "not show whether each is its slot's start or end; pass --labels start or --labels end"
+            say(
+                "labels_in_doubt",
+                "its times run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, which does not show "
+                "whether each is its slot's start or end; pass --labels start or --labels end",
+                first=slot_start(first),
+                last=slot_start(last),
+            )
         )
 
     def _what_the_table_says(self) -> tuple[Labels | None, str]:
         has_0, has_24 = 0 in self._seen, SLOTS_PER_DAY in self._seen
         if self._ranges:
-            return "start", "Slots are labelled by their start and end."
+            return "start", say("labels_are_ranges", "Slots are labelled by their start and end.")
         if has_0 and has_24:
             if self._notation == "number":
-                raise Mistake("its slot numbers run from 0 to 48, and a day has only 48 slots")
+                raise Mistake(
+                    say("slot_numbers_too_many", "its slot numbers run from 0 to 48, and a day has only 48 slots")
+                )
             return None, ""
         if self._notation == "number":
-            return "start" if has_0 else "end", f"Slot {0 if has_0 else 1} is 0:00 to 0:30."
+            return "start" if has_0 else "end", say(
+                "first_slot_number", "Slot {number} is 0:00 to 0:30.", number=0 if has_0 else 1
+            )
         if has_24:
-            return "end", "Each time is its slot's end, since the days run to 24:00."
+            return "end", say("labels_are_ends", "Each time is its slot's end, since the days run to 24:00.")
         start, end = headings.START.search(self._heading), headings.END.search(self._heading)
         if bool(start) != bool(end):
             said: Labels = "start" if start else "end"
-            return said, f"Each time is its slot's {said}, as the heading says."
+            return said, say("labels_as_headed", "Each time is its slot's {said}, as the heading says.", said=said)
         return None, ""

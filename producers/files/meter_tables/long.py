@@ -17,6 +17,7 @@ from producers.files.meter_tables.spacing import OffGrid
 from producers.files.meter_tables.value_columns import value_columns
 from producers.files.opening.sheets import HEAD_ROWS, Row
 from producers.files.opening.source import Mistake
+from rating.messages import say
 from rating.timeline import first_slot
 
 
@@ -207,7 +208,7 @@ class LongTable:
         self._known = KnownRows(table, self._labelling, when, who, range(fewest, self._width + 1))
 
     def read(self) -> None:
-        self._table.source.summary.found("long table")
+        self._table.source.summary.found(say("long_table", "long table"))
         self._check_row_above()
         first = self._layout.sample[0].number
         rows = dropwhile(lambda row: row[0] < first, self._table.sheet.raw_rows())
@@ -255,12 +256,14 @@ class LongTable:
         layout, cell = self._layout, row.at(self._layout.date)
         merged = not cell and layout.time != layout.date and self._date_above
         if not (moment := split_moment(self._date_above if merged else cell)):
-            raise Mistake(f"{shown(cell)} is not a date")
+            raise Mistake(say("not_a_date", "{cell} is not a date", cell=shown(cell)))
         day = self._table.dates.read(moment.date)
         clock = moment.clock or "0:00" if layout.time == layout.date else layout.clock(row)
         count, is_settled = self._labelling.by_itself(clock)
         if merged:
-            self._table.source.summary.note("An empty date was taken from the row above, as in merged cells.")
+            self._table.source.summary.note(
+                say("date_from_above", "An empty date was taken from the row above, as in merged cells.")
+            )
         self._date_above = cell or self._date_above
         return None if count is None else When(day, first_slot(day), count, is_settled)
 
@@ -276,7 +279,9 @@ class LongTable:
 
     def _check_same_header(self, row: Row) -> None:
         if not any(list(filter(None, row.cells)) == list(filter(None, each.cells)) for each in self._header):
-            raise self._table.refusal("a table with other headings begins here; give it a file of its own", row)
+            raise self._table.refusal(
+                say("another_table", "a table with other headings begins here; give it a file of its own"), row
+            )
 
     def _check_width(self, row: Row, skippable: bool = False) -> bool:
         """A comma inside an unquoted number pushes the rest of the number into a column of its own."""

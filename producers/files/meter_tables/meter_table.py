@@ -21,6 +21,7 @@ from producers.files.options import DecimalMark
 from producers.files.sorter import Owner, Sorter
 from rating.errors import Refused
 from rating.events import Quality
+from rating.messages import say
 
 REACTIVE_UNITS = ("varh", "kvarh")
 _DECIMAL = r"(\d+{0}(\d\d?|\d{{4,}})|(0|\d{{4,}}|\d+{1}\d{{3}}){0}\d+)"
@@ -54,7 +55,7 @@ class MeterTable:
 
     def leave_out(self, why: Mistake, row: Row) -> None:
         """For a row that is wrong, but has no value to lose."""
-        self.source.summary.refuse(f"{self._place(row, None)}: {why}.")
+        self.source.summary.leave_out(why, self._place(row, None))
 
     def read_title(self, row: Row) -> None:
         """A title speaks for the rows below it, up to the next title that names a supply point or a unit."""
@@ -65,7 +66,7 @@ class MeterTable:
             self.title_points = points | (self.title_points if self._points_said_at == self.sorter.size else set())
             self._points_said_at = self.sorter.size
         elif self._names_a_broken_point(row):
-            raise self.refusal("the supply point in this title does not have 22 digits", row)
+            raise self.refusal(say("title_point_broken", "the supply point in this title does not have 22 digits"), row)
         if units := headings.units_of_values([" ".join(row.cells)] if len(row.cells) < 4 else row.cells):
             self._title_units = units | (self._title_units if self._units_said_at == self.sorter.size else set())
             self._units_said_at = self.sorter.size
@@ -98,7 +99,14 @@ class MeterTable:
     def check_is_usage(self) -> None:
         if self._generation:
             word, row = self._generation
-            raise self.refusal(f"the table is titled as generation or sales ({word}), not usage; leave it out", row)
+            raise self.refusal(
+                say(
+                    "titled_generation",
+                    "the table is titled as generation or sales ({word}), not usage; leave it out",
+                    word=word,
+                ),
+                row,
+            )
 
     def read_qualifiers(self, texts: Iterable[str]) -> None:
         self._provisional |= any(re.search("(?i)速報|provisional", text) for text in texts)
@@ -126,14 +134,23 @@ class MeterTable:
         if len(units) != 1:
             return given
         if given and units != {given}:
-            self.source.summary.note(f"The file says {UNIT_NAMES[min(units)]}, so --unit was not used.")
+            self.source.summary.note(
+                say("unit_not_used", "The file says {unit}, so --unit was not used.", unit=UNIT_NAMES[min(units)])
+            )
         return min(units)
 
     def quality(self) -> Quality:
         if self.source.options.quality is None and self._provisional:
-            raise self.refusal("the title speaks of provisional values (速報); pass --quality provisional or confirmed")
+            raise self.refusal(
+                say(
+                    "titled_provisional",
+                    "the title speaks of provisional values (速報); pass --quality provisional or confirmed",
+                )
+            )
         quality = self.source.options.quality or "confirmed"
-        self.source.summary.note(f"The values count as {quality}; --quality says otherwise.")
+        self.source.summary.note(
+            say("values_count_as", "The values count as {quality}; --quality says otherwise.", quality=quality)
+        )
         return quality
 
     def supply_point(self) -> str:
@@ -142,12 +159,20 @@ class MeterTable:
             return self.own_point(min(self.title_points))
         if self.source.options.supply_point:
             return self.source.options.supply_point
-        what = "several supply points in its title" if self.title_points else "no supply point"
-        raise self.refusal(f"the file names {what}; pass --supply-point with the 22 digits")
+        what = (
+            say("several_points", "several supply points in its title")
+            if self.title_points
+            else say("no_point", "no supply point")
+        )
+        raise self.refusal(
+            say("give_supply_point", "the file names {what}; pass --supply-point with the 22 digits", what=what)
+        )
 
     def own_point(self, point: str) -> str:
         if self.source.options.supply_point not in (None, point):
-            self.source.summary.note("The file names its own supply points, so --supply-point was not used.")
+            self.source.summary.note(
+                say("point_not_used", "The file names its own supply points, so --supply-point was not used.")
+            )
         return point
 
     def record(self, owner: Owner, slot: int, row: Row, column: int, unit: str | None) -> None:
@@ -171,7 +196,7 @@ class MeterTable:
         has_values = any(is_value(cell) and not is_ruined(cell) and not supply_point(cell) for cell in values)
         is_title = headings.REMARK.search(next(filter(None, row.cells))) or any(map(headings.TITLE_KEY.search, labels))
         if any(map(headings.TOTAL.search, row.cells)) and not any(map(headings.SUPPLY_POINT.search, labels)):
-            self.source.summary.note("Rows of totals were passed over.")
+            self.source.summary.note(say("totals_passed_over", "Rows of totals were passed over."))
         elif has_values and not is_title:
             self._strays += isinstance(why, OffGrid | BeyondTheDay)
             if self._strays > MOST_STRAYS:

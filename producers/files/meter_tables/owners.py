@@ -10,6 +10,7 @@ from producers.files.opening.sheets import Row
 from producers.files.opening.source import Mistake
 from producers.files.sorter import Owner
 from rating.events import Quality
+from rating.messages import say
 
 
 def _is_a_kind(cell: str) -> bool:
@@ -63,7 +64,11 @@ class Owners:
         self._table.check_is_usage()
         for column in self._kinds:
             if word := headings.generation_named(row.at(column)):
-                why = f"the row is marked as generation or sales ({word}), not usage; remove such rows"
+                why = say(
+                    "row_of_generation",
+                    "the row is marked as generation or sales ({word}), not usage; remove such rows",
+                    word=word,
+                )
                 raise self._table.refusal(why, row, column)
         point = self._table.own_point(point) if point else self._supply_point(row)
         return Owner(point, self._row_quality(row), "" if self._meter is None else row.at(self._meter))
@@ -86,7 +91,9 @@ class Owners:
             self._check_one_customer(point, row)
             return point
         if self._point_above and not row.at(self._point):
-            self._table.source.summary.note("An empty supply point was taken from the row above, as in merged cells.")
+            self._table.source.summary.note(
+                say("point_from_above", "An empty supply point was taken from the row above, as in merged cells.")
+            )
         try:
             self._point_above = required_supply_point(row.at(self._point) or self._point_above)
         except Mistake as error:
@@ -96,7 +103,10 @@ class Owners:
     def _check_one_customer(self, point: str, row: Row) -> None:
         for column in self._customer:
             if (cell := row.at(column)) and self._only_customer.setdefault((point, column), cell) != cell:
-                why = "a second customer or meter begins here; split the file, or add a column headed supply_point"
+                why = say(
+                    "second_customer",
+                    "a second customer or meter begins here; split the file, or add a column headed supply_point",
+                )
                 raise self._table.refusal(why, row, column)
 
     def _row_quality(self, row: Row) -> Quality:
@@ -105,5 +115,9 @@ class Owners:
             return self._table_quality
         if quality := headings.quality_named(row.at(self._quality)):
             return quality
-        why = f"{shown(row.at(self._quality))} is neither confirmed (確定) nor provisional (速報)"
+        why = say(
+            "not_a_quality",
+            "{cell} is neither confirmed (確定) nor provisional (速報)",
+            cell=shown(row.at(self._quality)),
+        )
         raise self._table.refusal(why, row, self._quality)

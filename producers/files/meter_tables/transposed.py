@@ -14,6 +14,7 @@ from producers.files.meter_tables.meter_table import MeterTable
 from producers.files.meter_tables.owners import Owners
 from producers.files.opening.sheets import Row
 from producers.files.opening.source import Mistake, Unsettled
+from rating.messages import say
 from rating.timeline import SLOTS_PER_DAY, first_slot
 
 
@@ -100,10 +101,12 @@ class TransposedTable:
                 if cell[:1].isdigit() or (not cell and column < columns[-1]):
                     self._non_days[column] = error
         if not self._days:
-            raise self._table.refusal(f"{shown(header.at(columns[0]))} is not a day of the calendar", header)
+            raise self._table.refusal(
+                say("not_in_calendar", "{cell} is not a day of the calendar", cell=shown(header.at(columns[0]))), header
+            )
 
     def read(self) -> None:
-        self._table.source.summary.found("transposed table")
+        self._table.source.summary.found(say("transposed_table", "transposed table"))
         for row in self._table.rows_below(self._layout.header):
             try:
                 count = self._labelling.half_hour(

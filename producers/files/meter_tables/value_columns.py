@@ -10,6 +10,7 @@ from producers.files.cell_values.times import NOTATIONS, half_hours
 from producers.files.meter_tables import headings
 from producers.files.meter_tables.meter_table import MeterTable
 from producers.files.opening.sheets import Row
+from rating.messages import say
 
 
 class ValueColumn(NamedTuple):
@@ -37,7 +38,11 @@ def value_columns(
     _check_is_usage(table, column, names[column])
     table.read_subject([names[column]], None)  # the heading outranks the titles above it
     if len(numeric) > 1:
-        table.source.summary.note(f"The values are those of column {_described(column, names[column])}.")
+        table.source.summary.note(
+            say(
+                "values_of_column", "The values are those of column {column}.", column=_described(column, names[column])
+            )
+        )
     own = ValueColumn(column, headings.units_in([names[column]]), dict(points).get(column))
     return [own, *_reactive(table, {column: names[column] for column in reactive})]
 
@@ -45,7 +50,14 @@ def value_columns(
 def _check_is_usage(table: MeterTable, column: int, name: str) -> None:
     table.sorter.headed_as_totals |= bool(headings.REGISTER.search(name))
     if word := headings.generation_named(name):
-        raise table.refusal(f"column {column_name(column)} is headed as generation or sales ({word}), not usage")
+        raise table.refusal(
+            say(
+                "column_of_generation",
+                "column {column} is headed as generation or sales ({word}), not usage",
+                column=column_name(column),
+                word=word,
+            )
+        )
 
 
 def _holds_values(column: int, name: str, sample: Sequence[Row]) -> bool:
@@ -85,7 +97,9 @@ def _named(table: MeterTable, names: Mapping[int, str]) -> list[int]:
     ):
         if len(matches) == 1:
             return matches
-    raise table.refusal(f"--column names no single column of values; there are {_listed(names)}")
+    raise table.refusal(
+        say("no_such_column", "--column names no single column of values; there are {names}", names=_listed(names))
+    )
 
 
 def _only_one(table: MeterTable, names: dict[int, str], sample: Sequence[Row]) -> list[int]:
@@ -94,22 +108,42 @@ def _only_one(table: MeterTable, names: dict[int, str], sample: Sequence[Row]) -
     if any(map(_is_energy, left.values())):
         left = {column: name for column, name in left.items() if _is_energy(name) or not name}
     if not names:
-        raise table.refusal("there are dates and times, but no column of values beside them")
+        raise table.refusal(say("no_value_column", "there are dates and times, but no column of values beside them"))
     if len(left) > 1:
         raise table.refusal(
-            f"more than one column could hold the usage ({_listed(left)}); "
-            "choose one with --column, by its heading or letter"
+            say(
+                "several_value_columns",
+                "more than one column could hold the usage ({names}); choose one with --column, by its heading "
+                "or letter",
+                names=_listed(left),
+            )
         )
     if not left:
         worth_naming = (name for name in names.values() if not headings.MONEY_OR_SIZE.search(name))
         if any(headings.units_in([name]) or headings.ENERGY_TERM.search(name) for name in worth_naming):
-            raise table.refusal("no column is headed as usage; choose one with --column, by its heading or letter")
-        raise table.refusal("every column of numbers is headed as something other than energy; ask for the usage")
+            raise table.refusal(
+                say(
+                    "no_usage_column",
+                    "no column is headed as usage; choose one with --column, by its heading or letter",
+                )
+            )
+        raise table.refusal(
+            say(
+                "no_energy_column",
+                "every column of numbers is headed as something other than energy; ask for the usage",
+            )
+        )
     ((column, name),) = left.items()
     _check_is_usage(table, column, name)
     if headings.NOT_USAGE.search(name):
         _check_no_totals(table, column, sample)
-        raise table.refusal(f"column {_listed(left)} is not headed as 30-minute usage; if it is, name it with --column")
+        raise table.refusal(
+            say(
+                "column_not_usage",
+                "column {name} is not headed as 30-minute usage; if it is, name it with --column",
+                name=_listed(left),
+            )
+        )
     return [column]
 
 
@@ -130,10 +164,18 @@ def _reactive(table: MeterTable, names: dict[int, str]) -> list[ValueColumn]:
         and "lead" not in name.lower()
     ]
     if len(usable) == 1:
-        table.source.summary.note(f"Column {column_name(usable[0].number)} is read as lagging reactive energy.")
+        table.source.summary.note(
+            say(
+                "reactive_column",
+                "Column {column} is read as lagging reactive energy.",
+                column=column_name(usable[0].number),
+            )
+        )
         return usable
     if names:
-        table.source.summary.note("Reactive energy was not read: it takes one column headed with kvarh or varh.")
+        table.source.summary.note(
+            say("reactive_not_read", "Reactive energy was not read: it takes one column headed with kvarh or varh.")
+        )
     return []
 
 

@@ -16,6 +16,7 @@ from producers.files.meter_tables.owners import Owners
 from producers.files.meter_tables.spacing import HOURLY
 from producers.files.opening.sheets import Row
 from producers.files.opening.source import Mistake
+from rating.messages import say
 from rating.timeline import SLOTS_PER_DAY, first_slot
 
 _FEWEST_LABELS = 20
@@ -129,7 +130,11 @@ class WideTable:
         if len(slots) in (0, 24) and not is_half_a_day:
             raise self._table.refusal(HOURLY, self._layout.header)
         if len(slots) != SLOTS_PER_DAY or len({count % SLOTS_PER_DAY for count in slots.values()}) != SLOTS_PER_DAY:
-            why = f"a day has 48 different slots, and these {len(slots)} headings do not name each of them once"
+            why = say(
+                "slot_headings_wrong",
+                "a day has 48 different slots, and these {count} headings do not name each of them once",
+                count=len(slots),
+            )
             raise self._table.refusal(why, self._layout.header)
         return slots
 
@@ -145,7 +150,9 @@ class WideTable:
                 days = len({moment.date for moment in moments})
                 merits[column] = (headed or not moments[0].is_serial, standing >= 0, days, standing, is_plain, headed)
         if not merits:
-            raise self._table.refusal("no column beside these slots holds dates with a year, like 2026/1/10", header)
+            raise self._table.refusal(
+                say("no_date_column", "no column beside these slots holds dates with a year, like 2026/1/10"), header
+            )
         chosen = max(merits, key=merits.__getitem__)
         rivals = {column: names[column] for column, merit in merits.items() if merit[:4] == merits[chosen][:4]}
         days_of_use.check_no_rival([row for row in below if split_moment(row.at(chosen))], chosen, rivals)
@@ -165,13 +172,15 @@ class WideTable:
             if header is None or row.number < header.number:
                 self._table.read_title(row)
         if header is None:
-            self._table.source.summary.note("With no header, the 48 values after each date are its slots in order.")
+            self._table.source.summary.note(
+                say("no_header", "With no header, the 48 values after each date are its slots in order.")
+            )
         else:
             self._units = self._units or headings.units_of_values([header.at(self._date)])
             self._table.read_subject([header.at(self._date), *_slot_headings(self._layout)], header)
 
     def read(self) -> None:
-        self._table.source.summary.found("wide table")
+        self._table.source.summary.found(say("wide_table", "wide table"))
         for row in self._table.rows_below(self._layout.header):
             try:
                 day = self._table.dates.of_cell(row.at(self._date))
@@ -192,7 +201,7 @@ class WideTable:
         """With a cell too few or too many, nothing shows which slots the values belong to."""
         present = [column for column in self._slots if column < len(row.cells)]
         if len(present) < SLOTS_PER_DAY and any(row.at(column) for column in present):
-            return f"the row has {len(present)} values where a day has 48"
+            return say("row_too_short", "the row has {count} values where a day has 48", count=len(present))
         if any(map(is_value, row.cells[self._width :])):
             return row.too_wide(self._width)
         return None
@@ -202,7 +211,9 @@ class WideTable:
             labelling = Labelling(self._table.source, self._table.sorter, again.notation)
             is_alike = again.labels.keys() >= self._slots.keys()
             if not is_alike or labelling.half_hour(again.labels[min(self._slots)]) not in (0, 1):
-                raise self._table.refusal("a table with other headings begins here; give it a file of its own", row)
+                raise self._table.refusal(
+                    say("another_table", "a table with other headings begins here; give it a file of its own"), row
+                )
             self._units = headings.units_in(_slot_headings(again)) or self._units
             self._table.read_subject([row.at(self._date), *_slot_headings(again)], row)
         else:

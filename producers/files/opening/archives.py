@@ -13,6 +13,7 @@ from producers.files.opening.source import CUT_SHORT, Mistake, Source
 from producers.files.other_cores import Job, shared_out
 from producers.files.summary import Summary
 from rating.events import Event
+from rating.messages import say
 
 MOST_MEMBERS = 10_000
 MOST_BYTES = 8 << 30
@@ -35,29 +36,47 @@ def read_archive(source: Source, read_member: Callable[[Source], Iterator[Event]
             else:
                 yield from _read_members(source, archive, read_member)
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeDecodeError):
-        raise source.refusal(Mistake("the archive is damaged or cut short; fetch it again", CUT_SHORT)) from None
+        raise source.refusal(
+            Mistake(say("archive_damaged", "the archive is damaged or cut short; fetch it again"), CUT_SHORT)
+        ) from None
 
 
 def _check_size(source: Source, members: list[zipfile.ZipInfo]) -> None:
     """zipfile never gives more than a member's declared size, so the declared sizes can be relied on."""
     size, packed = sum(member.file_size for member in members), sum(member.compress_size for member in members)
     if len(members) > MOST_MEMBERS:
-        raise source.refusal(f"the archive has {len(members):,} members, and the limit is {MOST_MEMBERS:,}")
+        raise source.refusal(
+            say(
+                "archive_too_many",
+                "the archive has {count:,} members, and the limit is {most:,}",
+                count=len(members),
+                most=MOST_MEMBERS,
+            )
+        )
     if size > MOST_BYTES or size > max(_SMALL, packed * MOST_RATIO):
-        raise source.refusal(f"the archive is oversized: its {packed:,} bytes would unpack to {size:,}")
+        raise source.refusal(
+            say(
+                "archive_oversized",
+                "the archive is oversized: its {packed:,} bytes would unpack to {size:,}",
+                packed=packed,
+                size=size,
+            )
+        )
     if any(member.flag_bits & _ENCRYPTED for member in members):
-        raise source.refusal("the archive needs a password; unpack it first")
+        raise source.refusal(say("archive_locked", "the archive needs a password; unpack it first"))
     if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
-        raise source.refusal("the archive is not compressed with deflate; unpack it first")
+        raise source.refusal(say("archive_method", "the archive is not compressed with deflate; unpack it first"))
 
 
 def _read_workbook(source: Source, members: list[zipfile.ZipInfo]) -> Iterator[Event]:
     from producers.files.opening.workbooks import read_workbook
 
     if not any(member.filename.startswith("xl/workbook") and member.filename.endswith(".xml") for member in members):
-        raise source.refusal("this Office document is not an .xlsx workbook; save it as one, or as CSV")
+        raise source.refusal(
+            say("not_a_workbook", "this Office document is not an .xlsx workbook; save it as one, or as CSV")
+        )
     if any(member.file_size > MOST_WORKBOOK_TEXT for member in members if "worksheets/" not in member.filename):
-        raise source.refusal("the workbook is oversized; save its table as CSV")
+        raise source.refusal(say("workbook_oversized", "the workbook is oversized; save its table as CSV"))
     return read_workbook(source)
 
 
@@ -66,7 +85,7 @@ def _read_members(
 ) -> Iterator[Event]:
     members = [member for member in archive.infolist() if not member.is_dir() and not _is_litter(member.filename)]
     if not members:
-        raise source.refusal("the archive is empty")
+        raise source.refusal(say("archive_empty", "the archive is empty"))
     jobs = [_job(source, archive, member, read_member) for member in members]
     with shared_out(jobs) as reads:
         for read in reads:
@@ -87,7 +106,9 @@ def _job(
 def _read_member(member: Source, read: Callable[[Source], Iterator[Event]], summary: Summary) -> Iterator[Event]:
     with member.open() as stream:
         if stream.read(4) == b"PK\x03\x04":
-            raise member.refusal("an archive or a workbook inside an archive is not read; unpack the outer one")
+            raise member.refusal(
+                say("archive_nested", "an archive or a workbook inside an archive is not read; unpack the outer one")
+            )
     yield from read(structs.replace(member, summary=(own := Summary(file=member.name))))
     summary.add(own)
 

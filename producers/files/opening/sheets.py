@@ -9,6 +9,7 @@ from typing import NamedTuple
 from producers.files.cell_values.cells import tidy
 from producers.files.opening.source import Source
 from producers.files.opening.text import blocks_of_lines, lines
+from rating.messages import say
 
 HEAD_ROWS = 300
 """A table's layout is worked out from this many rows."""
@@ -32,7 +33,12 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
     def too_wide(self, columns: int) -> str:
-        return f"the row has {len(self.cells)} cells where the table has {columns} columns"
+        return say(
+            "row_width",
+            "the row has {count} cells where the table has {columns} columns",
+            count=len(self.cells),
+            columns=columns,
+        )
 
 
 class Sheet:
@@ -112,4 +118,6 @@ def _quoted_rows(source: Source, blocks: Iterable[list[str]], delimiter: str, st
             yield first_line, raw
             first_line = start + reader.line_num
     except csv.Error:
-        raise source.refusal("a quotation mark is not closed, or a cell is too long", f"line {first_line}") from None
+        raise source.refusal(
+            say("quote_unclosed", "a quotation mark is not closed, or a cell is too long"), f"line {first_line}"
+        ) from None

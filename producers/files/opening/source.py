@@ -11,6 +11,7 @@ from producers.files.options import ReadOptions
 from producers.files.summary import Summary
 from rating.errors import Refused
 from rating.events import Event
+from rating.messages import said_by, say
 
 Check = Callable[[Mapping[str, Any]], Event]
 """Turns a record into an event, or raises `Refused`."""
@@ -43,18 +44,24 @@ class Source(Struct, frozen=True, kw_only=True):
     """Where another process finds it, if it is a file."""
 
     def refusal(self, why: str | Refused, place: str | None = None) -> Refused:
-        where = f"{self.name}, {place}" if place else self.name
         reason = why.reason if isinstance(why, Refused) else "bad_file"
-        sentence = str(why)
-        return Refused(reason, f"{where}: {sentence}{'' if sentence.endswith(('.', '?')) else '.'}")
+        said = said_by(why) if isinstance(why, Refused) else why
+        stop = "" if said.endswith((".", "?")) else "."
+        if not place:
+            return Refused(reason, say("file_refused", "{file}: {why}{stop}", file=self.name, why=said, stop=stop))
+        return Refused(
+            reason,
+            say("file_refused_at", "{file}, {place}: {why}{stop}", file=self.name, place=place, why=said, stop=stop),
+        )
 
     def bad_value(self, why: Refused, place: str | None) -> None:
         """Refuse the file, or only this value if the options say so."""
         if isinstance(why, Unsettled):
             raise self.refusal(why, place) from None
         if not self.options.skip_bad_values:
-            raise self.refusal(f"{why}; correct it, or leave it out with --skip-bad-values", place) from None
-        self.summary.refuse(f"{place}: {why}.")
+            cure = say("correct_or_skip", "{why}; correct it, or leave it out with --skip-bad-values", why=said_by(why))
+            raise self.refusal(cure, place) from None
+        self.summary.leave_out(why, place)
 
     def event(self, record: Mapping[str, Any], place: str | None) -> Event:
         try:
@@ -67,6 +74,13 @@ class Source(Struct, frozen=True, kw_only=True):
         self.summary.issued_at = self.options.issued_at or self.modified
         if not self.options.issued_at:
             if self.modified > datetime.now(UTC) + timedelta(days=1):
-                raise self.refusal("it is dated in the future, so no correction could replace it; pass --issued-at")
-            self.summary.note("Stamped with the file's modification time; --issued-at sets another stamp.")
+                raise self.refusal(
+                    say(
+                        "dated_in_future",
+                        "it is dated in the future, so no correction could replace it; pass --issued-at",
+                    )
+                )
+            self.summary.note(
+                say("stamped_by_file", "Stamped with the file's modification time; --issued-at sets another stamp.")
+            )
         return self.summary.issued_at

@@ -8,6 +8,7 @@ from itertools import chain
 from typing import IO
 
 from producers.files.opening.source import Source
+from rating.messages import in_a_row, say
 
 LONGEST_LINE = 1 << 20
 _CHUNK = 1 << 16
@@ -42,12 +43,20 @@ def find_encoding(source: Source) -> str:
     for encoding in candidates:
         if (line := _first_bad_line(source, encoding)) is None:
             if encoding == "cp932" != candidates[0] and _may_be_another_code_page(source):
-                raise source.refusal("this may be CP932 or another code page; pass --encoding cp932, euc-jp or gbk")
+                raise source.refusal(
+                    say(
+                        "code_page_in_doubt",
+                        "this may be CP932 or another code page; pass --encoding cp932, euc-jp or gbk",
+                    )
+                )
             source.summary.encoding = encoding.upper()
             return encoding
         bad_lines.append(line)
-    tried = " or ".join(name.upper() for name in candidates)
-    raise source.refusal(f"this is not text in {tried}; name its encoding with --encoding", f"line {max(bad_lines)}")
+    tried = in_a_row((name.upper() for name in candidates), " or ")
+    raise source.refusal(
+        say("not_text", "this is not text in {tried}; name its encoding with --encoding", tried=tried),
+        f"line {max(bad_lines)}",
+    )
 
 
 def _candidates(head: bytes, given: str | None) -> list[str]:
@@ -116,12 +125,21 @@ def blocks_of_lines(source: Source, encoding: str) -> Iterator[list[str]]:
                 found = [line.strip("\ufeff\x1a") for line in found]
             yield found[:-1] if is_too_long else found
             if is_too_long:
-                raise source.refusal(f"the line is longer than {LONGEST_LINE:,} characters", f"line {count}")
+                raise source.refusal(
+                    say("line_too_long", "the line is longer than {most:,} characters", most=LONGEST_LINE),
+                    f"line {count}",
+                )
 
 
 def whole_text(source: Source, encoding: str, most: int = 16 << 20) -> str:
     with open_text(source, encoding) as stream:
         text = stream.read(most + 1)
     if len(text) > most:
-        raise source.refusal(f"a document is limited to {most:,} characters; write it as JSON Lines, an event a line")
+        raise source.refusal(
+            say(
+                "document_too_long",
+                "a document is limited to {most:,} characters; write it as JSON Lines, an event a line",
+                most=most,
+            )
+        )
     return text.strip("\ufeff\x1a")

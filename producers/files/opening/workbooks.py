@@ -22,6 +22,7 @@ from producers.files.opening.source import Source
 from producers.files.opening.workbook_parts import Survey, sheet_parts, survey
 from producers.files.tables import read_sheets
 from rating.events import Event
+from rating.messages import say
 
 _LARGEST_AREA = 30_000_000
 """calamine holds every cell between a sheet's corners, empty or not, at 32 bytes each. No .xls sheet has as many."""
@@ -45,12 +46,18 @@ def _guarded(source: Source) -> Iterator[None]:
     try:
         yield
     except PasswordError:
-        raise source.refusal("the workbook needs a password; save it as .xlsx or CSV without one") from None
+        raise source.refusal(
+            say("workbook_locked", "the workbook needs a password; save it as .xlsx or CSV without one")
+        ) from None
     except BaseException as error:
         # A panic in calamine is no `Exception`, and its class cannot be imported.
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
             raise
-        why = f"the workbook is damaged ({type(error).__name__}); save it again as .xlsx or CSV"
+        why = say(
+            "workbook_damaged",
+            "the workbook is damaged ({error}); save it again as .xlsx or CSV",
+            error=type(error).__name__,
+        )
         raise source.refusal(why) from None
 
 
@@ -64,7 +71,11 @@ def _sheets(source: Source, workbook: CalamineWorkbook, archive: zipfile.ZipFile
             with _guarded(source), archive.open(parts[sheet.name]) as stream:
                 found = survey(stream)
         if found.area > _LARGEST_AREA:
-            why = f"its cells spread over more than {_LARGEST_AREA:,} places; save its table as CSV"
+            why = say(
+                "sheet_too_wide",
+                "its cells spread over more than {most:,} places; save its table as CSV",
+                most=_LARGEST_AREA,
+            )
             raise source.refusal(why, f"sheet {number}")
         with _guarded(source):
             cells = workbook.get_sheet_by_name(sheet.name)
@@ -76,10 +87,20 @@ def _chosen(source: Source, numbered: _Numbered) -> _Numbered:
         named = [(number, sheet) for number, sheet in numbered if tidy(sheet.name) == wanted]
         if chosen := named or [(number, sheet) for number, sheet in numbered if str(number) == wanted]:
             return chosen
-        raise source.refusal(f"--sheet is neither a sheet's name nor a number from 1 to {len(numbered)}")
+        raise source.refusal(
+            say(
+                "no_such_sheet", "--sheet is neither a sheet's name nor a number from 1 to {count}", count=len(numbered)
+            )
+        )
     for number, sheet in numbered:
         if sheet.visible != SheetVisibleEnum.Visible:
-            source.summary.note(f"Sheet {number} is hidden and was not read; --sheet {number} reads it.")
+            source.summary.note(
+                say(
+                    "sheet_hidden",
+                    "Sheet {number} is hidden and was not read; --sheet {number} reads it.",
+                    number=number,
+                )
+            )
     return [(number, sheet) for number, sheet in numbered if sheet.visible == SheetVisibleEnum.Visible]
 
 
