@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
-from msgspec import Struct, json
+from msgspec import Struct, json, structs
 
 from rating.events import Fact
+from rating.messages import recalled, wording_of
 from store.database import Db, named_queries
 
 SQL = named_queries("trail")
@@ -71,12 +72,20 @@ async def add_facts(db: Db, entry_id: int, facts: Sequence[Fact]) -> None:
 
 
 async def end(db: Db, entry_id: int, outcome: Outcome) -> None:
-    await db.execute(SQL["end"], entry_id, json.encode(outcome).decode())
+    stored = structs.asdict(outcome) | {"wording": wording_of(outcome.failure)}
+    await db.execute(SQL["end"], entry_id, json.encode(stored).decode())
 
 
 async def entries(db: Db, search: Search, before: int | None, limit: int) -> list[TrailEntry]:
     """The latest first."""
-    return [json.decode(row[0], type=TrailEntry) for row in await db.fetch(SQL["entries"], *search, before, limit)]
+    return [_entry(row[0]) for row in await db.fetch(SQL["entries"], *search, before, limit)]
+
+
+def _entry(text: str) -> TrailEntry:
+    entry = json.decode(text, type=TrailEntry)
+    if entry.outcome and entry.outcome.failure:
+        entry.outcome.failure = recalled(entry.outcome.failure, json.decode(text)["outcome"].get("wording"))
+    return entry
 
 
 async def actions(db: Db) -> list[str]:

@@ -7,7 +7,8 @@ from datetime import date, datetime
 from decimal import ROUND_HALF_UP, Decimal
 from importlib import resources
 
-from kenshin.japanese import in_japanese
+from kenshin.console.without_commands import without_commands
+from kenshin.japanese import clause_in_japanese, in_japanese
 from rating.contracts.periods import ONE_DAY
 from rating.timeline import JST, Month, month_start
 
@@ -28,6 +29,12 @@ def _load_texts() -> dict[str, dict[str, list[str]]]:
 
 TEXTS = _load_texts()
 """By group and key: [Japanese, English]. A reason has a third part: Japanese advice, beside its stored sentences."""
+
+OPTION_LABELS = {"--supply-point": TEXTS["ui"]["supply_point"][1]} | {
+    "--" + key.removeprefix("option_").replace("_", "-"): english.partition(":")[0]
+    for key, (_, english) in TEXTS["ui"].items()
+    if key.startswith("option_")
+}
 
 # Not strftime's, which follow the machine's locale.
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -64,7 +71,11 @@ class Language:
     def sentence(self, stored: str) -> tuple[str, str]:
         """A sentence of a hold, a refusal or a file's summary as it is shown, and the language that it is in."""
         japanese = in_japanese(stored) if self.is_japanese else None
-        return (japanese, "ja") if japanese else (stored, "en")
+        return (japanese, "ja") if japanese else (without_commands(stored, OPTION_LABELS), "en")
+
+    def clause(self, cited: str) -> str:
+        """Also for the title of a set of terms."""
+        return clause_in_japanese(cited) if self.is_japanese else cited
 
     def field(self, value: object, stem: str) -> str:
         """Of a record's two wordings, this language's."""

@@ -74,8 +74,8 @@ class Portfolio:
         minimum, per_kw = {"kwh": 15, "yen": "522.57"}, {"per": "kW", "yen": "1890"}
         home = _tiers("20.20", "25.60", "28.58")
         bands = [
-            {"name": "day", "hours": ["08:00", "22:00"], "days": "working", "yen": "19.50"},
-            {"name": "night", "yen": "15.20"},
+            {"name": "昼間", "hours": ["08:00", "22:00"], "days": "working", "yen": "19.50"},
+            {"name": "夜間", "yen": "15.20"},
         ]
         yield self.event(**plan, plan="demo-home", terms="au-kansai-household", minimum=minimum, tiers=home)
         yield self.shop_prices("29.80")

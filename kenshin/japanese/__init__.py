@@ -33,6 +33,15 @@ def in_japanese(text: str, *, at_a_shell: bool = False) -> str | None:
         return None
 
 
+def clause_in_japanese(clause: str) -> str:
+    """A charge carries its clauses as text. What a retailer wrote in its own terms or price list is left as it is."""
+    if found := re.fullmatch(r"The price list (.+?) of (\d{4}-\d\d-\d\d)(; .*)?", clause):
+        return f"料金表 {found[1]}（{_day(found[2])}適用）{clause_in_japanese(found[3] or '')}"
+    notes = {english.lower(): japanese for english, japanese in catalogue()["clauses"].items()}
+    longest_first = "|".join(map(re.escape, sorted(notes, key=len, reverse=True)))
+    return re.sub(longest_first, lambda note: notes[note[0].lower()], clause, flags=re.IGNORECASE | re.ASCII)
+
+
 def _worded(message: Message, at_a_shell: bool) -> str:
     values = message.values()
 

@@ -12,6 +12,7 @@ from kenshin.tasks.intent import INTENT
 from kenshin.terminal.output import note
 from rating.errors import KenshinError
 from rating.events import Event, Fact, Readings
+from rating.messages import said_by
 from store import trail
 from store.database import Db
 from store.positions import Partition
@@ -86,7 +87,7 @@ async def recorded(settings: Settings) -> AsyncIterator[Recorder]:
     try:
         yield recorder
     except BaseException as error:
-        recorder.outcome.failure = str(error) if isinstance(error, KenshinError) else type(error).__name__
+        recorder.outcome.failure = said_by(error) if isinstance(error, KenshinError) else type(error).__name__
         raise
     finally:
         _current.set(None)

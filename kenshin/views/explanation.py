@@ -5,6 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Literal
 
+from kenshin.japanese import clause_in_japanese, in_japanese
 from kenshin.terminal.output import print_table
 from kenshin.views.explanation_words import ENGLISH, JAPANESE
 from rating.advice.evidence import EventUsed
@@ -71,15 +72,15 @@ class _Page:
         print()
 
     def _hold(self, hold: Hold, is_kept: bool) -> None:
-        self._say("held", name=self._word(hold.reason), reason=hold.reason, message=hold.message)
-        self._say("remedy", remedy=hold.remedy)
+        self._say("held", name=self._word(hold.reason), reason=hold.reason, message=self._said(hold.message))
+        self._say("remedy", remedy=self._said(hold.remedy))
         if is_kept:
             self._say("kept")
 
     def doubts(self, e: Explanation) -> None:
         self._heading("Doubts")
         for doubt in e.doubts:
-            self._say("doubt", name=self._word(doubt.reason), finding=doubt.finding)
+            self._say("doubt", name=self._word(doubt.reason), finding=self._said(doubt.finding))
         if accepted := e.acceptance:
             self._say("accepted", by=accepted.by, at=_stamp(accepted.issued_at), kwh=accepted.kwh)
             if accepted.note:
@@ -123,7 +124,7 @@ class _Page:
     def lines(self, charge: Charge, heading: str = "Lines") -> None:
         self._heading(heading)
         rows: list[Sequence[object]] = [
-            [self._label(line), line.arithmetic, f"{line.yen:,f}", line.clause] for line in charge.lines
+            [self._label(line), line.arithmetic, f"{line.yen:,f}", self._clause(line)] for line in charge.lines
         ]
         rows.append([self._word("Total"), None, charge.total_yen, None])
         rows.append([self._text("tax_inside", percent=charge.tax_percent), None, charge.tax_yen, None])
@@ -175,6 +176,12 @@ class _Page:
 
     def _label(self, line: Line) -> str:
         return line.label_ja if self._is_japanese else line.label_en
+
+    def _clause(self, line: Line) -> str:
+        return clause_in_japanese(line.clause) if self._is_japanese else line.clause
+
+    def _said(self, sentence: str) -> str:
+        return (in_japanese(sentence, at_a_shell=True) if self._is_japanese else None) or sentence
 
     def _word(self, key: str) -> str:
         return self._words.get(key, key)

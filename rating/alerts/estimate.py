@@ -22,6 +22,7 @@ from rating.contracts.periods import Span, days_between, months_on
 from rating.exact import Exact, divide_rounded, rounded
 from rating.hold_reasons import Held
 from rating.lazy import lazy
+from rating.messages import say
 from rating.tariffs.tariff import Tariff
 from rating.tariffs.terms import area_of
 from rating.timeline import SLOTS_PER_DAY, Month, day_number
@@ -132,7 +133,7 @@ class Estimator:
         if self._is_overloaded:
             raise Held("impossible_usage", "A half hour is more than the contract can draw.", "Correct that value.")
         if self._price_doubt:
-            raise Held("impossible_price", self._price_doubt.finding, "Correct that price.")
+            raise Held("impossible_price", self._price_doubt.finding, say("correct_that_price", "Correct that price."))
 
     @lazy
     def _price_doubt(self) -> Doubt | None:

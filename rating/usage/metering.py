@@ -332,6 +332,12 @@ def read_wh(read: MeterRead | None) -> Fraction | None:
     if difference < 0 and read.register_digits:
         difference += 10**read.register_digits
     if difference < 0:
-        message = f"The register in the meter read for {read.bill_month} runs backward."
-        raise Held("read_conflict", message, "Send that meter_read again with the right values and `register_digits`.")
+        message = say(
+            "register_backward", "The register in the meter read for {month} runs backward.", month=read.bill_month
+        )
+        raise Held(
+            "read_conflict",
+            message,
+            say("correct_registers", "Send that meter_read again with the right values and `register_digits`."),
+        )
     return 1000 * difference * Fraction(1 if read.multiplier is None else read.multiplier)

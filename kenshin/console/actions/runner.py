@@ -23,7 +23,7 @@ from kenshin.tasks.intent import INTENT
 from kenshin.tasks.recording import Recorder, recorded
 from kenshin.tasks.waiting import refused_among
 from rating.errors import KenshinError
-from rating.messages import edited, said_by, say
+from rating.messages import Message, edited, said_by, say
 from store import jobs, sweeps
 from store.jobs import Job
 from store.trail import Intent
@@ -96,7 +96,7 @@ class Runner:
         try:
             await (self._perform(work, intent) if intent else self._prepare(work))
         except KenshinError as error:
-            await self._fail(work, edited(said_by(error), redactor(self.settings)))
+            await self._fail(work, edited(_for_a_clerk(error), redactor(self.settings)))
         except Exception as error:
             # Not the error's own message, which may quote an uploaded file.
             where = "".join(format_tb(error.__traceback__))
@@ -128,7 +128,7 @@ class Runner:
             try:
                 result.refused = len(await refused_among(db, recorder.sent)) if recorder.sent else 0
             except KenshinError as error:
-                result.unsettled = said_by(error)
+                result.unsettled = _for_a_clerk(error)
             await jobs.finished(db, work.job, result)
 
     async def _fail(self, work: Work, why: str) -> None:
@@ -136,6 +136,12 @@ class Runner:
             async with connected(self.settings) as db:
                 await jobs.failed(db, work.job, why)
                 await jobs.drop_needless_parts(db)
+
+
+def _for_a_clerk(error: KenshinError) -> str:
+    """The failures of Kafka and PostgreSQL are worded for operators, and a clerk can only pass them on."""
+    said = said_by(error)
+    return said if isinstance(said, Message) else say("system_failed", "{error}", error=said)
 
 
 def runner_of(request: Request) -> Runner:

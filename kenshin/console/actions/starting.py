@@ -25,6 +25,7 @@ from kenshin.console.problems import Unanswerable
 from kenshin.terminal.file_options import read_options
 from producers.files.options import ReadOptions
 from rating.errors import KenshinError
+from rating.messages import said_by
 from store import jobs, overview
 
 T = TypeVar("T")
@@ -52,7 +53,7 @@ async def close(request: Request, source: Source) -> Response:
         try:
             wanted.checked()
         except KenshinError as error:
-            raise _bad_form(str(error)) from None
+            raise _bad_form(said_by(error)) from None
         return await _begin(request, source, form, "close", wanted)
 
 
@@ -102,7 +103,7 @@ def _options(form: Form) -> ReadOptions:
     try:
         return read_options(**chosen)
     except KenshinError as error:
-        raise _bad_form(str(error)) from None
+        raise _bad_form(said_by(error)) from None
 
 
 def _letters(form: Form) -> LettersRequest:

@@ -47,8 +47,10 @@ class Labelling:
         """What a label says whatever stands around it, and whether that is all. If not, ask `in_its_day`."""
         label = NOTATIONS[self._notation](cell)
         if label is None:
-            kind = BeyondTheDay if self._notation == "number" and cell.isdigit() else Mistake
-            raise kind(f"{shown(cell)} is not a {'slot number' if self._notation == 'number' else 'time of day'}")
+            if self._notation != "number":
+                raise Mistake(say("not_a_time", "{cell} is not a time of day", cell=shown(cell)))
+            kind = BeyondTheDay if cell.isdigit() else Mistake
+            raise kind(say("not_a_slot_number", "{cell} is not a slot number", cell=shown(cell)))
         if label.length == 2 * HALF_HOUR:
             self._hourly_ranges = True
             return None, True

@@ -130,7 +130,10 @@ class MeterTable:
         given = self.source.options.unit
         if not units and self._other_unit:
             unit, row = self._other_unit
-            raise self.refusal(f"the table is titled as values in {unit}, not usage; leave it out", row)
+            raise self.refusal(
+                say("titled_other_unit", "the table is titled as values in {unit}, not usage; leave it out", unit=unit),
+                row,
+            )
         if len(units) != 1:
             return given
         if given and units != {given}:

@@ -3,12 +3,17 @@
 from collections.abc import Sequence
 
 from producers.files.opening.source import Mistake
+from rating.messages import say
 
-DAILY = "the values are daily, which is not 30-minute data; ask for the 30-minute values (30分値)"
-HOURLY = "the values are hourly or coarser, which is not 30-minute data; ask for the 30-minute values (30分値)"
-FINER = (
-    "many of its times are not half an hour apart, and only 30-minute values are read; "
-    "ask for the 30-minute values (30分値)"
+DAILY = say("values_daily", "the values are daily, which is not 30-minute data; ask for the 30-minute values (30分値)")
+HOURLY = say(
+    "values_hourly",
+    "the values are hourly or coarser, which is not 30-minute data; ask for the 30-minute values (30分値)",
+)
+FINER = say(
+    "not_half_hourly",
+    "many of its times are not half an hour apart, and only 30-minute values are read; ask for the "
+    "30-minute values (30分値)",
 )
 MOST_STRAYS = 10
 """Rows between the half hours that may be left out. With more, those that stay hold only part of their half hours."""
