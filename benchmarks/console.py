@@ -153,7 +153,8 @@ def paths(contracts: int) -> list[str]:
         *(f"/supply-points/{OLD}/{part}" for part in ("load-curve", "periods", "events")),
         *("/charges?limit=500", f"/charges?limit=500&bill_month={month(-2)}", f"/charges/{charge}/revisions"),
     ]
-    return [*pages, *shared, *(f"/api/v1{path}" for path in (*routes, *shared))]
+    not_begun = f"/?month={month(1)}"  # last, since its contracts are still being counted when it has answered
+    return [*pages, *shared, *(f"/api/v1{path}" for path in (*routes, *shared)), not_begun]
 
 
 @contextmanager

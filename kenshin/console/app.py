@@ -54,7 +54,7 @@ def build(database: Database, access: Access | None = None) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet.
     app = FastAPI(openapi_url=None, redirect_slashes=False, dependencies=[Depends(admit)])
     app.state.database, app.state.runner = database, Runner(database)
-    app.state.kept = Kept()
+    app.state.kept = Kept(database)
     app.state.access = access or Access(database.settings)
     desk = work_list, held_bill, arrears, plans, trail
     for router in (

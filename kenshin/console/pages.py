@@ -38,7 +38,9 @@ async def overview_page(request: Request, source: Source, after: Cursor = None, 
     async with source.snapshot() as db:
         now = await status(db)
         months = await listings.months(db, RECENT._replace(after=after))
-        at_hand = (await browsing.month_totals(db, [month]))[0] if month else month_at_hand(months.items)
+        at_hand = month_at_hand([one for one in months.items if month in (None, one.bill_month)])
+        if month and not at_hand:
+            [at_hand] = await browsing.month_totals(db, [month])
         work = at_hand and await work_list(request, source, db, at_hand)
         to_approve = await jobs.latest(db, ["awaiting"], None, RECENT.limit)
         in_arrears = await overview.count_in_arrears(db, japan_date(now.at))

@@ -46,6 +46,7 @@ def files(tmp_path):
 
 def work_list(page):
     page.goto("/?month=2026-06")
+    page.locator("#work h2 .tag:is(.good, .warn)").wait_for()
     return [int(count) for count in page.locator("#work .value").all_inner_texts()]
 
 

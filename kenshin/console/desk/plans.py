@@ -49,7 +49,8 @@ async def missing_prices_page(request: Request, source: Source, paging: Paged) -
     async with source.snapshot() as db:
         today = japan_date(await overview.clock(db))
         signs = today, await browsing.contract_signs(db, month_of(today))
-        closing = await kept_by(request).answer("closing", signs, lambda: periods_ahead(db, today))
+    closing = await kept_by(request).answer("closing", signs, lambda db: periods_ahead(db, today))
+    async with source.snapshot() as db:
         outlook = await outlook_of(db, source.reference, today, closing)
         held = await browsing.hold_reasons(db, None)
     numbered = list(enumerate(outlook.missing, 1))[paging.key(Number) or 0 :]

@@ -15,6 +15,7 @@ from kenshin.console.problems import not_found
 from kenshin.console.rendering import download, render
 from kenshin.views.excel import BYTE_ORDER_MARK, csv_lines
 from rating.contracts.periods import ONE_DAY
+from rating.events import Fact
 from rating.timeline import JST, midnight_of
 from store import trail
 from store.database import Db
@@ -70,7 +71,7 @@ async def entry_page(request: Request, source: Source, entry_id: int) -> Respons
     async with source.snapshot() as db:
         entry = await _entry(db, entry_id)
         _, lines = await trail.facts_after(db, entry_id, 0)
-    facts = [json.format(line, indent=0).decode() for line in islice(lines.splitlines(), _FACTS_SHOWN)]
+    facts = [json.decode(line, type=Fact) for line in islice(lines.splitlines(), _FACTS_SHOWN)]
     return render(request, "desk/trail_entry", entry=entry, facts=facts)
 
 
