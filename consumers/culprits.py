@@ -7,6 +7,7 @@ import asyncpg
 from aiokafka.errors import KafkaError
 
 from rating.errors import KenshinError, Refused
+from rating.messages import say
 from store.database import Db
 
 _DATA_CLASSES = ("21", "22", "23", "54", "P0")
@@ -26,7 +27,9 @@ def may_be_the_data(error: Exception) -> bool:
 def unprocessable(error: Exception) -> Refused:
     """In ASCII, since the error may quote the very character that could not be stored."""
     said = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:500]}".rstrip(".: ")
-    return Refused("unprocessable", f"It fails while other records do not ({ascii(said)[1:-1]}).")
+    return Refused(
+        "unprocessable", say("unprocessable", "It fails while other records do not ({error}).", error=ascii(said)[1:-1])
+    )
 
 
 class _Undo(Exception):

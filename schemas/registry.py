@@ -11,6 +11,7 @@ from uuid import UUID
 import httpx
 
 from rating.errors import KenshinError, Refused
+from rating.messages import say
 from schemas.shape import unusable
 
 TIMEOUT_SECONDS = 10.0
@@ -82,10 +83,17 @@ class Registry:
             if answer.status == first.status:
                 raise Refused(
                     "unknown_schema",
-                    f"The Schema Registry answers {answer} for schema {name}, though it serves other requests.",
+                    say(
+                        "registry_refuses_schema",
+                        "The Schema Registry answers {answer} for schema {name}, though it serves other requests.",
+                        answer=answer,
+                        name=name,
+                    ),
                 )
         if answer.is_unknown_schema:
-            raise Refused("unknown_schema", f"The Schema Registry has no schema {name}.")
+            raise Refused(
+                "unknown_schema", say("registry_lacks_schema", "The Schema Registry has no schema {name}.", name=name)
+            )
         if not answer.has_schema:
             raise self._unexpected(answer, f"asked for schema {name}")
         if isinstance(name, int):
@@ -97,7 +105,15 @@ class Registry:
         path, name = _place_of(prefix)
         answer = await self._ask("GET", f"{path}?subject={quote(subject, safe='')}")
         if answer.may_be_about_the_id(is_guid=False):
-            raise Refused("unknown_schema", f"The Schema Registry has no schema {name} under {subject}.")
+            raise Refused(
+                "unknown_schema",
+                say(
+                    "subject_lacks_schema",
+                    "The Schema Registry has no schema {name} under {subject}.",
+                    name=name,
+                    subject=subject,
+                ),
+            )
         if not answer.has_schema:
             raise self._unexpected(answer, f"asked for schema {name}")
         return _avro_text(answer, name)
@@ -178,9 +194,11 @@ def _id_in(answer: _Answer) -> int | None:
 
 def _avro_text(answer: _Answer, name: UUID | int) -> str:
     if answer.body.get("schemaType") not in (None, "AVRO"):
-        raise unusable(f"schema {name} is not Avro")
+        raise unusable(say("schema_not_avro", "schema {name} is not Avro", name=name))
     if answer.body.get("references"):
-        raise unusable(f"schema {name} refers to other schemas, and must be self-contained")
+        raise unusable(
+            say("schema_has_references", "schema {name} refers to other schemas, and must be self-contained", name=name)
+        )
     return str(answer.body["schema"])
 
 

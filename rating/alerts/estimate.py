@@ -131,7 +131,11 @@ class Estimator:
 
     def _require_believable(self) -> None:
         if self._is_overloaded:
-            raise Held("impossible_usage", "A half hour is more than the contract can draw.", "Correct that value.")
+            raise Held(
+                "impossible_usage",
+                say("half_hour_too_high", "A half hour is more than the contract can draw."),
+                say("correct_that_value", "Correct that value."),
+            )
         if self._price_doubt:
             raise Held("impossible_price", self._price_doubt.finding, say("correct_that_price", "Correct that price."))
 
