@@ -106,12 +106,16 @@ class _Page:
             self._say(f"from_{usage.total_from}", exact=usage.unrounded_kwh, kwh=usage.kwh)
         if usage.read_passed_over:
             self._say("passed_over")
+        if usage.read_taken_as_final:
+            self._say("taken_as_final")
         if demand:
             self._say(
                 "demand" if demand.power_factor is not None else "demand_alone",
                 kw=demand.max_demand_kw,
                 factor=demand.power_factor,
             )
+        if demand and demand.sides_kw:
+            self._say("sides", small=demand.sides_kw[0], large=demand.sides_kw[1])
         if demand and demand.ratchet_month:
             self._say("ratchet", kw=demand.ratchet_kw, month=demand.ratchet_month)
         if usage.total_from == "meter_read" and not any(source.origin == "confirmed" for source in usage.sources):

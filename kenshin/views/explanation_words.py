@@ -99,6 +99,15 @@ _WORDS = {
         "The half hours add up to {exact:,} kWh, billed as {kwh:,} kWh.",
         "30 分値の合計は {exact:,} kWh、請求対象は {kwh:,} kWh です。",
     ),
+    "taken_as_final": (
+        "The read is taken as this contract's final one: it is dated on the end, well before the reading day.",
+        "検針日が契約の終了日と同じで、定例の検針日より早いため、この契約の最終検針として扱います。",
+    ),
+    "sides": (
+        "The size crosses the ratchet's limit: demand is {small:,} kW on the days under it and {large:,} kW on the "
+        "others, which pay for their size.",
+        "期間の途中で契約方式が変わります。最大需要電力は実量制の日 {small:,} kW、協議制の日 {large:,} kW。",
+    ),
     "passed_over": (
         "The meter read's total is passed over, since an agreement or another contract shares the period.",
         "期間内に協定または他の契約があるため、検針値の使用量は用いません。",

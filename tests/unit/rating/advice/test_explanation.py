@@ -116,3 +116,17 @@ def test_a_payment_s_id_alone_chooses_its_interest_that_has_no_month():
     asked = b.invoice("I1", "2026-06-15", ("2026-06", 3_000), {"kind": "pass_through", "reference": "X1", "yen": 9_000})
     events = [*LOW, b.account_charge("pass_through", yen=9_000), asked, b.payment("2026-12-01", 12_000)]
     assert [explained(events, month, reference="P1").bill_month for month in (None, "2026-06")] == [None, "2026-06"]
+
+
+def test_a_move_out_read_is_said_to_be_taken_as_final_and_an_ordinary_one_is_not(capsys):
+    left = [*LOW[:2], b.termination("2026-05-20"), b.meter_read("2026-06", "2026-05-20", kwh="100")]
+    for events, is_said in (left, True), (LOW, False):
+        print_explanation(explained(events), "en")
+        assert ("final one" in capsys.readouterr().out) == is_said
+
+
+def test_a_size_across_500_kw_shows_the_demand_on_each_side(capsys):
+    contract = b.high_contract(changes=[{"date": "2026-06-21", "size": "400"}])
+    use = b.flat_readings("2026-06-01", "2026-06-21", 325_000), b.flat_readings("2026-06-21", "2026-07-01", 150_000)
+    print_explanation(explained([b.high_prices(), contract, *use]), "en")
+    assert "300 kW on the days under it and 650 kW on the others" in capsys.readouterr().out
