@@ -140,7 +140,7 @@ async def test_a_heavy_backlog_is_decoded_and_rated_a_little_at_a_time(client, s
         await client.settle()
     assert len(await client.published(CHARGES)) == 40
     assert max(map(len, decoded)) <= 600
-    assert max(sum(len(raw) for _, raw, _ in calls) for calls in decoded) <= 600_000
+    assert max(sum(len(raw) for _, raw, *_ in calls) for calls in decoded) <= 600_000
     assert max(map(len, rated)) <= wiring.RATERS
 
 
