@@ -58,7 +58,9 @@ class Language:
         self.code, self.is_japanese, self._index = code, code == "ja", LANGUAGES.index(code)
 
     def __call__(self, key: str, **values: object) -> str:
-        return TEXTS["ui"][key][self._index].format(**values)
+        """English marks a plural as `event[s]`, which goes by `count`."""
+        text = TEXTS["ui"][key][self._index].replace("[s]", "" if str(values.get("count")) == "1" else "s")
+        return text.format(**values)
 
     def name(self, group: str, code: str) -> str:
         """A code's caption. One that a later release added is shown as it is."""

@@ -238,8 +238,10 @@ class TestUploads:
             ("/dead-letters/replay", {"id": "x"}),
         ],
     )
-    def test_a_form_filled_in_wrongly_is_a_400(self, clerk, path, fields):
-        assert clerk.submit(path, **fields).status_code == 400
+    def test_a_form_filled_in_wrongly_is_a_400_that_says_why_in_japanese(self, clerk, path, fields):
+        response = clerk.submit(f"{path}?lang=ja", **fields)
+        assert response.status_code == 400
+        assert "\0" in fields.get("contract_id", "") or '<span lang="ja">' in response.text
 
 
 class TestApproval:

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from tempfile import TemporaryFile
 
-from msgspec import Struct, json, structs
+from msgspec import Struct, field, json, structs
 
 from kenshin.clients.postgres import connected
 from kenshin.console.actions.uploads import Upload, events_in
-from kenshin.console.actions.work import Action, Outlook, Work
+from kenshin.console.actions.work import MOST_SHOWN, Action, Outlook, Work
 from kenshin.tasks.previewing import preview
 from kenshin.tasks.publishing import publisher
 from producers.files.options import ReadOptions
@@ -16,7 +16,7 @@ from producers.files.spool import spooled
 from producers.files.summary import Summary
 from rating.corrections.effects import Effects
 from rating.errors import KenshinError
-from rating.events import Event
+from rating.events import Event, PriceFact, SpotPrices
 from rating.messages import say
 from schemas.topics import PRICES, topic_of
 from store import jobs
@@ -36,7 +36,10 @@ class SendRequest(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class SendOutlook(Outlook, kw_only=True):
+    """`prices` are the first few, for the approver to read. Spot prices are too many to be among them."""
+
     effects: Effects
+    prices: list[PriceFact] = field(default_factory=list)
 
 
 async def _prepare(work: Work, request: SendRequest) -> SendOutlook:
@@ -46,7 +49,16 @@ async def _prepare(work: Work, request: SendRequest) -> SendOutlook:
         raise KenshinError(
             say("upload_again", "The files were not read to their end, and are not kept. Upload them again.")
         )
-    return SendOutlook(count=request.count, needs_approval=request.has_prices, effects=await _preview(work))
+    effects, prices = await _preview(work), await _first_prices(work) if request.has_prices else []
+    return SendOutlook(count=request.count, needs_approval=request.has_prices, effects=effects, prices=prices)
+
+
+async def _first_prices(work: Work) -> list[PriceFact]:
+    prices: list[PriceFact] = []
+    async for events in work.kept(Event):
+        prices += [one for one in events if isinstance(one, PriceFact) and not isinstance(one, SpotPrices)]
+        del prices[MOST_SHOWN + 1 :]
+    return prices
 
 
 async def _preview(work: Work) -> Effects:

@@ -1,5 +1,6 @@
 """The forms that begin an action. Each makes a job and leads to its page: nothing is published yet."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -25,7 +26,7 @@ from kenshin.console.problems import Unanswerable
 from kenshin.terminal.file_options import read_options
 from producers.files.options import ReadOptions
 from rating.errors import KenshinError
-from rating.messages import said_by
+from rating.messages import said_by, say
 from store import jobs, overview
 
 T = TypeVar("T")
@@ -39,7 +40,7 @@ async def accept(request: Request, source: Source) -> Response:
         given = _given(form, ("bill_month", "reason")) | {"note": form.text("note")}
         wanted = _converted(given | {"contract_ids": form.ids("contract_id")}, AcceptRequest)
         if not (wanted.contract_ids or wanted.reason):
-            raise _bad_form("Tick at least one hold.")
+            raise _bad_form(say("tick_a_hold", "Tick at least one hold."))
         return await _begin(request, source, form, "accept", wanted)
 
 
@@ -73,7 +74,7 @@ async def dismiss(request: Request, source: Source) -> Response:
 async def upload(request: Request, source: Source) -> Response:
     async with posted(request, "clerk", source.settings.console_upload_mb) as form:
         if not form.files("files"):
-            raise _bad_form("Choose a file.")
+            raise _bad_form(say("choose_a_file", "Choose a file."))
         options, folder = _options(form), TemporaryDirectory(prefix="kenshin-upload-")
         try:
             files = await _stored(source, form, options, Path(folder.name))
@@ -108,7 +109,7 @@ def _options(form: Form) -> ReadOptions:
 
 def _letters(form: Form) -> LettersRequest:
     if not (form.text("id") or form.text("every")):
-        raise _bad_form("Choose at least one dead letter.")
+        raise _bad_form(say("choose_a_letter", "Choose at least one dead letter."))
     return _converted({"ids": form.texts("id"), "reason": form.text("reason")}, LettersRequest)
 
 
@@ -121,7 +122,11 @@ def _converted(given: dict[str, Any], shape: type[T]) -> T:
     try:
         return msgspec.convert(given, shape, strict=False)
     except msgspec.ValidationError as error:
-        raise _bad_form(f"The form is not filled in as it should be: {error}.".replace("$.", "")) from None
+        why = str(error).replace("$.", "")
+        field = next(iter(re.findall(r"`(\w+)[^`]*`$", why)), "")
+        raise _bad_form(
+            say("field_wrong", "`{field}` is not filled in rightly: {why}.", field=field, why=why)
+        ) from None
 
 
 def _bad_form(message: str) -> Unanswerable:

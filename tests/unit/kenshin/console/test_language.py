@@ -94,6 +94,10 @@ def test_a_range_is_shown_with_its_last_day_and_an_instant_in_japan_time():
     assert EN.instant(datetime(2026, 1, 31, 15, 30, tzinfo=UTC)) == "2026-02-01 00:30"
 
 
+def test_english_counts_one_thing_in_the_singular():
+    assert [EN("ask_send", count=count) for count in ("1", "1,000")] == ["Send 1 event?", "Send 1,000 events?"]
+
+
 def test_figures_keep_their_places_and_their_sign():
     assert [figure(one) for one in (Decimal("-1234.50"), Decimal("-0.00"), 0, None)] == ["−1,234.50", "0.00", "0", "—"]
     assert (JA.yen(-1200), EN.yen(-1200), EN.yen(None)) == ("−1,200円", "−¥1,200", "—")
