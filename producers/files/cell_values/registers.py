@@ -36,6 +36,8 @@ def are_running_totals(values: Sequence[int], headed_so: bool = False) -> bool:
     level = sorted(values)[len(values) // 2] // step
     if is_far_up and len(rises) >= 3 and (level >= 5000 if falls else level >= 500 or len(rises) >= 96):
         return True
+    if is_far_up and level >= 20_000 and len(values) >= 48:  # of an empty house
+        return True
     # An even ramp is what people make up to try a program, and no register that real use drives.
     alike = bisect_right(rises, step + step // 8) - bisect_left(rises, step - step // 8)
     return len(rises) >= 20 and alike < 0.8 * len(later)

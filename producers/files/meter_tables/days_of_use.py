@@ -21,13 +21,16 @@ _ORDERS = [Dates(order, tuple) for order in ("dmy", "mdy", "ymd")]
 def standing(heading: str) -> int:
     """How well a heading speaks for its dates being the days of use. Below 0, it says that they are something else."""
     if headings.DAY_OF_USE.search(heading):
-        return 3
-    if headings.DAY_MEASURED.search(heading):
-        return 2
-    return -1 if headings.OTHER_DAY.search(heading) else int(bool(headings.START.search(heading)))
+        return 1
+    return -1 if headings.OTHER_DAY.search(heading) else 0
 
 
-def is_plain(heading: str) -> bool:
+def preference(heading: str) -> tuple[bool, ...]:
+    """Among those of one `standing`. It does not settle a rivalry."""
+    return _is_plain(heading), bool(headings.DATE.search(heading)), bool(headings.START.search(heading))
+
+
+def _is_plain(heading: str) -> bool:
     """日付 is, and ファイル日付 is not."""
     return bool(headings.DATE.search(heading)) and not headings.DAY_HANDLED.search(heading)
 
@@ -35,7 +38,9 @@ def is_plain(heading: str) -> bool:
 def check_no_rival(rows: Sequence[Row], chosen: int, rivals: Mapping[int, str]) -> None:
     """`rivals` has the heading of the chosen column, and of each that has as good a `standing`."""
     for rival in sorted(set(rivals) - {chosen}):
-        if is_plain(rivals[chosen]) and headings.DAY_HANDLED.search(rivals[rival]):
+        if _is_plain(rivals[chosen]) and headings.DAY_HANDLED.search(rivals[rival]):
+            continue
+        if headings.START.search(rivals[chosen]) and headings.END.search(rivals[rival]):
             continue
         pairs = [(_day(row.at(chosen)), _day(row.at(rival))) for row in rows]
         if sum(None not in pair and pair[0] != pair[1] for pair in pairs) > len(pairs) / 2:

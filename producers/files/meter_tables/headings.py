@@ -34,13 +34,18 @@ NOT_ENERGY = _words(
     r"円|料金|単価|金額|温|湿度|力率|契約|電圧|電流|乗率|備考|曜|フラグ|price|cost|yen|temp|flag|note|^no\.?$"
 )
 NOT_USAGE = _words(r"指示数|指針|積算|累[計積]|売電|発電|逆潮|cumul|register|export|generat|solar")
-REGISTER = _words(r"指示[数値]|指針|(?<!30分)(?<!30分間)積算|累[計積]|cumul|register(?!ed)|running total")
+REGISTER = _words(
+    r"指示[数値]|指針|(?<!30分)(?<!30分間)積算(?!電力量計(?!測))|累[計積]|cumul|register(?!ed)|running total"
+)
 MONEY_OR_SIZE = _words(r"円|料金|単価|金額|契約電力|price|cost|yen|contract")
 OTHER_UNIT = _words(r"(?:[(\[]|単位 ?:? ?)(円|円/kwh|yen|°c|%|kg(?:-co2)?|m3|k?varh)(?:[)\]]|$)")
-DAY_OF_USE = _words(r"(対象|使用|利用)(年月)?日|(usage|use|consumption|target)[ _]?(date|day)|JP06116|JP06423")
-DAY_MEASURED = _words(r"(計測|計量|測定)(年月)?日|取得年月日")
+DAY_OF_USE = _words(
+    r"(?s)^(?!.*(前回|次回|前年))(.*((対象|使用|利用|計測|測定)(年月)?日"
+    r"|(usage|use|consumption|target)[ _]?(date|day)))|JP06116|JP06423"
+)
 DAY_HANDLED = _words(
-    r"検針|取込|取り込|確定|収集|取得|報告|集計|受付|入力|ファイル|前[年月週日]|締|read|import|load|report|process|file|last|prev"
+    r"検針|取込|取り込|確定|収集|取得(?!年月日)|報告|集計|受付|入力|ファイル|前[年月週日]|締"
+    r"|計量日|期間|適用|交換|月$|read|import|load|report|process|file|last|prev"
 )
 """Some tables head their only dates so, but beside a plain 日付 they are not the days of use."""
 OTHER_DAY = _words(
@@ -50,6 +55,9 @@ OTHER_DAY = _words(
 TOTAL = _words(r"[合小総累日月]\s*計|^計$|平均|最[大小]|^(grand |sub ?)?totals?\b|^sum\b|^average|^(max|min)(imum)?\b")
 REMARK = _words(r"^(備考|注|※|\*|#|notes?\b|以上|出典|source)")
 KIND_KEY = _words(r"^(データ|計量)?(種別|種類|区分|項目)$|^(kind|type|channel)$")
+KINDS = _words(r"^$|^(?!設備|契約|料金).*(種別|種類|区分|項目|方向|潮流)|kind|type|channel|direction|category")
+"""Of a column."""
+YES_OR_NO = _words(r"^(あり|なし|有り?|無し?|yes|no)$")
 DOWNLOAD = _words(r"^(export|generated)$")
 """As a title or a sheet's name, this speaks of the file and not of its energy."""
 TITLE_KEY = _words(r"地点|名|住所|事業所|期間|契約|お客|出力|作成|supply|customer|name|address")
@@ -61,9 +69,10 @@ _GENERATION = _words(
     r"|(?<=electricity )(sales|sold)|^production(?= ?[(\[]k?w)"
     r"|(?<!report )(?<!file )generation(?![ _]?(date|time))|feed[ -]?in|\b(sales|sold)(?= ?\(k?w| energy)"
     r"|(?<=energy )(generated|exported|export|sold)|(?<=solar )(output|production|energy)"
-    r"|(generated|exported|export)(?=[ _](energy|power|k?wh))|^(solar|export|generated|sales)(?=$| ?[(\[])"
+    r"|(generated|exported|export)(?=[ _](energy|power|k?wh))|^(solar|export|generated|sales)(?=$| ?[(\[]k?w)"
 )
 _A_FIRM = _words(r"(株式|有限|合同)会社|\([株有同]\)|御中|様|\b(ltd|inc|llc|corp|co)\b")
+_AN_ASIDE = _words(r"あり|なし|プラン|メニュー|案内|参照|[発売]電[量分]?を?除")
 _AN_AMOUNT = _words(r"量|実績|wh|energy")
 _UNIT = _words(r"(?<![\d×])(?<!\d )(千kwh|mwh|kwh|kvarh|(?<![a-z])(?:wh|kw|varh)|(?<=[(\[])w(?=[)\]]))(?![a-z])")
 _SPLIT_UNIT = _words(r"(?<=(?<![a-z])[km])[ _.・-](?=w|var)|(?<=(?<![a-z])kw)[ _.・·-](?=h(?![a-z]))")
@@ -94,8 +103,8 @@ def speaks_of_usage(text: str) -> bool:
 
 
 def generation_named(text: str) -> str | None:
-    """The word that makes these values energy generated or sold, unless the text speaks of usage or names a firm."""
-    if _A_FIRM.search(text) and not _AN_AMOUNT.search(text):
+    """The word that makes these values generation or sales, unless the text is about usage, a firm or a plan."""
+    if _AN_ASIDE.search(text) or (_A_FIRM.search(text) and not _AN_AMOUNT.search(text)):
         return None
     found = _GENERATION.search(text)
     return found[0] if found and not speaks_of_usage(text) else None

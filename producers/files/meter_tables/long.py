@@ -82,12 +82,22 @@ def _is_a_row_a_day(layout: Layout, head: Sequence[Row]) -> bool:
         is_sparse = days_of_use.count_days(rows, layout.date) > 2 and days_of_use.rows_a_day(rows, layout.date) == 1
         if is_sparse and layout.half_hour(rows[0]) == 0:  # such as months, each dated its first midnight
             return True
+    columns = {layout.date, *days_of_use.written_date_columns(rows)}
+    if len(columns) == 1 and _are_single_slots(layout, heading):
+        return False
     return any(
         days_of_use.rows_a_day(rows, column) == 1
         and days_of_use.count_days(rows, column) > 2
         and days_of_use.runs_day_by_day(rows, column)
-        for column in {layout.date, *days_of_use.written_date_columns(rows)}
+        for column in columns
     )
+
+
+def _are_single_slots(layout: Layout, heading: str) -> bool:
+    """As in a list of corrections: timestamps, or numbers headed as slots, that neither stand still nor count rows."""
+    times = [time for row in layout.sample if (time := layout.half_hour(row)) is not None]
+    is_irregular = len(times) == len(layout.sample) and any(abs(b - a) > 1 for a, b in pairwise(times))
+    return is_irregular and (layout.time == layout.date or bool(headings.SLOT.search(heading)))
 
 
 def _heads_times(heading: str) -> bool:
@@ -137,15 +147,14 @@ def _merit(layout: Layout, head: Sequence[Row]) -> tuple[object, ...]:
         (moment and moment.date, layout.half_hour(row)) for moment, row in zip(moments, layout.sample, strict=True)
     }
     heading = _heading_above(head, layout.sample[0], layout.date)
-    is_headed = days_of_use.standing(heading) > 1 or bool(headings.WHOLE_DATE.search(heading))
+    is_headed = days_of_use.standing(heading) > 0 or bool(headings.WHOLE_DATE.search(heading))
     return (
         len(layout.sample) > len(head) / 2,
         is_headed or not any(moment.is_serial for moment in moments if moment),
         days_of_use.standing(heading) >= 0,
         len(slots),
         days_of_use.standing(heading),
-        days_of_use.is_plain(heading),
-        bool(headings.DATE.search(heading)),
+        days_of_use.preference(heading),
         layout.notation == "clock",
         layout.time == layout.date,
         -layout.date,
@@ -175,6 +184,8 @@ def _is_title(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell]
     if len(filled) == 1:
         return bool(row.cells[0]) or not (len(filled[0]) < 8 and headings.units_in(filled))
+    if len(filled) == 2 and headings.YES_OR_NO.search(filled[1]):
+        return True
     is_pair = len(filled) == 2 and (headings.TITLE_KEY.search(filled[0]) or headings.UNIT.search(filled[0]))
     return bool(is_pair) or any(split_moment(cell) or (len(cell) < 19 and is_value(cell)) for cell in filled)
 

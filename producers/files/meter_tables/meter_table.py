@@ -77,12 +77,13 @@ class MeterTable:
         if headings.TITLE_KEY.search(first) and rest:
             self._read_caption([cell for key, cell in pairwise(filled) if headings.KIND_KEY.search(key)], row)
             return
-        # A word before a number, as in 前回指示数 1234, speaks of that number only.
-        words = [cell for cell, after in pairwise([*filled, ""]) if not is_value(after) or supply_point(after)]
+        words = [cell for cell, after in pairwise([*filled, ""]) if not _is_an_answer(after)]
         self.sorter.headed_as_totals |= any(map(headings.REGISTER.search, words))
         self._read_caption([cell for cell in words if not headings.TOTAL.search(cell)], row)
         if not rest and (found := headings.OTHER_UNIT.search(first)):
             self._other_unit = found[1], row
+        elif _is_an_answer(first):
+            self._other_unit = None
 
     def _read_caption(self, texts: Iterable[str], row: Row | None) -> None:
         self.read_subject((text for text in texts if not headings.DOWNLOAD.search(text)), row)
@@ -207,6 +208,11 @@ class MeterTable:
             self.bad(why, row)
         else:
             self.read_title(row)
+
+
+def _is_an_answer(cell: str) -> bool:
+    """As in 前回指示数 1234 or 売電 なし, where the word before it does not speak of the table."""
+    return (is_value(cell) and not supply_point(cell)) or bool(headings.YES_OR_NO.search(cell))
 
 
 def _decimal_mark(sheet: Sheet) -> DecimalMark | None:

@@ -19,6 +19,11 @@ def _is_a_kind(cell: str) -> bool:
     return len(cell) <= len(word) + 5 if word else len(cell) < 12 and headings.speaks_of_usage(cell)
 
 
+def _is_a_kind_anywhere(cell: str) -> bool:
+    """Under any heading, where 太陽光 or Sales may be equipment or a department."""
+    return _is_a_kind(cell) and (cell.startswith(("発電", "売電", "逆潮")) or headings.speaks_of_usage(cell))
+
+
 class Owners:
     """`names` has the heading, which may be empty, of each column that is neither a time nor known to hold values."""
 
@@ -34,7 +39,8 @@ class Owners:
         others = {column for column in others if not headings.ENERGY.search(names[column])}
         self.columns = others | {column for column in (self._point, self._quality, self._unit) if column is not None}
         self._customer = [] if self._point is not None else sorted(filter(self._repeats, others - {self._meter}))
-        self._kinds = [column for column in self._holding(_is_a_kind) if not headings.CUSTOMER.search(names[column])]
+        kinds = {*self._holding(_is_a_kind)} & {*self._headed(headings.KINDS), *self._holding(_is_a_kind_anywhere)}
+        self._kinds = sorted(column for column in kinds if not headings.CUSTOMER.search(names[column]))
         chosen = (self._point, self._meter, self._quality, self._unit, *self._customer, *self._kinds)
         self.deciding = [column for column in chosen if column is not None]
         """Between two titles, rows that are alike in these columns have one owner and one unit."""

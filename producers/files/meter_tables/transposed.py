@@ -52,9 +52,9 @@ def _gives_way(row: Row, above: Row) -> bool:
         return True
     if row.number != above.number + 1 or _day_columns(row) != _day_columns(above) or days_of_use.standing(other) < 0:
         return False
-    if days_of_use.standing(own) > 1 or headings.TIME.search(own):
+    if days_of_use.standing(own) > 0 or headings.TIME.search(own):
         return False
-    return days_of_use.standing(other) > 1 or bool(headings.DAY_HANDLED.search(own))
+    return days_of_use.standing(other) > 0 or bool(headings.DAY_HANDLED.search(own))
 
 
 def _has_written_date(row: Row) -> bool:

@@ -33,7 +33,9 @@ def value_columns(
         for column, _ in points:
             _check_is_usage(table, column, names[column])
         return [ValueColumn(column, headings.units_in([names[column]]), point) for column, point in points]
-    chosen = _named(table, names) or _only_one(table, _without_clocks(active, sample, times), sample)
+    chosen = _named(table, names) or _only_one(
+        table, _without_clocks(active, sample, times, max(names, default=0)), sample
+    )
     column = chosen[0]
     _check_is_usage(table, column, names[column])
     table.read_subject([names[column]], None)  # the heading outranks the titles above it
@@ -71,9 +73,12 @@ def _is_energy(name: str) -> bool:
     return bool(headings.units_in([name]) or headings.ENERGY.search(name)) and not headings.NOT_ENERGY.search(name)
 
 
-def _without_clocks(names: dict[int, str], sample: Sequence[Row], times: Sequence[int | None]) -> dict[int, str]:
+def _without_clocks(
+    names: dict[int, str], sample: Sequence[Row], times: Sequence[int | None], last: int
+) -> dict[int, str]:
+    """Values that happen to count like a clock stay if they are all there is, and no empty column follows them."""
     kept = {column: name for column, name in names.items() if _is_energy(name) or not _is_clock(column, sample, times)}
-    return kept or names
+    return kept or (names if last in names else {})
 
 
 def _is_clock(column: int, sample: Sequence[Row], times: Sequence[int | None]) -> bool:

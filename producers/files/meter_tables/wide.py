@@ -146,9 +146,9 @@ class WideTable:
             name = names[column] = header.at(column) if header else ""
             headed = bool(headings.DATE.search(name))
             if moments and (headed or column < min(self._slots) or not moments[0].is_serial):
-                standing, is_plain = days_of_use.standing(name), days_of_use.is_plain(name)
+                standing, preference = days_of_use.standing(name), days_of_use.preference(name)
                 days = len({moment.date for moment in moments})
-                merits[column] = (headed or not moments[0].is_serial, standing >= 0, days, standing, is_plain, headed)
+                merits[column] = (headed or not moments[0].is_serial, standing >= 0, days, standing, preference)
         if not merits:
             raise self._table.refusal(
                 say("no_date_column", "no column beside these slots holds dates with a year, like 2026/1/10"), header

@@ -1,13 +1,17 @@
 """What calamine does not tell of an .xlsx sheet, taken from its XML first: its true size, and its cells in error."""
 
+import io
 import posixpath
 import re
+import shutil
 import zipfile
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 from defusedxml import ElementTree  # type: ignore[import-untyped]
 
+_STYLES = "xl/styles.xml"
+_GENERAL_IN_JAPANESE = re.compile("G/(標準|&#27161;&#28310;)".encode())
 _CHUNK = 1 << 20
 _OVERLAP = 4096
 _ADDRESS = rb"\sr=[\"']([A-Za-z]+)([0-9]+)[\"']"
@@ -37,6 +41,19 @@ def sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
         for key, value in sheet.items()
         if key.endswith("}id")
     }
+
+
+def with_plain_formats(archive: zipfile.ZipFile) -> IO[bytes] | None:
+    """A copy, if the workbook has the General format by its Japanese name, which calamine takes for a date's."""
+    if _STYLES not in archive.namelist() or not _GENERAL_IN_JAPANESE.search(styles := archive.read(_STYLES)):
+        return None
+    with zipfile.ZipFile(copy := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target:
+        target.writestr(_STYLES, _GENERAL_IN_JAPANESE.sub(b"General", styles))
+        for name in set(archive.namelist()) - {_STYLES}:
+            with archive.open(name) as part, target.open(name, "w", force_zip64=True) as same:
+                shutil.copyfileobj(part, same)
+    copy.seek(0)
+    return copy
 
 
 def survey(stream: IO[bytes]) -> Survey:

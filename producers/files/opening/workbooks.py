@@ -19,7 +19,7 @@ from python_calamine import (
 from producers.files.cell_values.cells import tidy
 from producers.files.opening.sheets import RawRow, Sheet
 from producers.files.opening.source import Source
-from producers.files.opening.workbook_parts import Survey, sheet_parts, survey
+from producers.files.opening.workbook_parts import Survey, sheet_parts, survey, with_plain_formats
 from producers.files.tables import read_sheets
 from rating.events import Event
 from rating.messages import say
@@ -34,10 +34,11 @@ def read_workbook(source: Source) -> Iterator[Event]:
     """An .xlsx or an .xls."""
     with ExitStack() as stack:
         with _guarded(source), source.open() as stream:
-            workbook = stack.enter_context(CalamineWorkbook.from_filelike(stream))
-            stream.seek(0)
             is_zipped = stream.read(2) == b"PK"
-        archive = stack.enter_context(zipfile.ZipFile(stack.enter_context(source.open()))) if is_zipped else None
+            stream.seek(0)
+            archive = stack.enter_context(zipfile.ZipFile(stack.enter_context(source.open()))) if is_zipped else None
+            mended = with_plain_formats(archive) if archive else None
+            workbook = stack.enter_context(CalamineWorkbook.from_filelike(mended or stream))
         yield from read_sheets(source, _sheets(source, workbook, archive))
 
 

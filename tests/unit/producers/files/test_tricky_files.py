@@ -74,6 +74,7 @@ TOTALS = {
     "reset each midnight": [*accumulate(usage()[:48]), *accumulate(usage()[48:])],
     "with a failed read": [0 if at == 30 else 5_000_000 + total for at, total in enumerate(accumulate(usage()))],
     "of an empty house": [5_000_000 + at // 20 * 100 for at in range(96)],
+    "rising once": [5_000_000 + at // 60 * 100 for at in range(96)],
     "rising evenly": [5_000_000 + at * 500 for at in range(96)],
     "often not read": [0 if at % 7 == 3 else 5_000_000 + total for at, total in enumerate(accumulate(usage()))],
     "of a day not yet over": [5_000_000 + total for total in accumulate(usage(15))] + [0] * 33,
@@ -130,6 +131,13 @@ def test_of_two_dates_the_headings_choose_or_the_file_is_refused(tmp_path, shape
         assert values(write(tmp_path, with_other_date(shape, headings))) == EXPECTED
     for headings in ("日付1,日付2", "date,x", ","):
         assert "two columns hold dates (A and B)" in refusal(write(tmp_path, with_other_date(shape, headings)))
+
+
+@pytest.mark.parametrize("other", ["期間開始日", "適用開始日", "計器交換日", "対象月", "計量日", "前回計測日"])
+def test_one_days_date_is_not_taken_from_a_column_about_the_contract_or_meter(tmp_path, other):
+    for header, *rows in (long_rows(header="日付,時刻,kWh")[:49], wide_rows()[:2]):
+        path = write(tmp_path, [f"{other},{header}", *(f"2020/4/1,{row}" for row in rows)])
+        assert min(values(path)) == FIRST
 
 
 def test_a_second_row_of_dates_does_not_move_a_transposed_table(tmp_path):
@@ -219,6 +227,7 @@ def test_daily_and_monthly_sheets_beside_the_half_hours_are_passed_over(tmp_path
 
 SOLD = ["太陽光", "PV出力", "発電量(自家消費含む)", "Electricity sales", "送電電力量", "お客さま名,見本,種別,売電"]
 NOT_SOLD = ["株式会社見本発電 御中", "買取専門店 見本屋", "自家発電補給電力", "Next Generation Ltd", "Export"]
+NOT_SOLD += ["太陽光発電あり", "売電,なし", "料金プラン,太陽光発電応援プラン", "発電量は別シート参照"]
 
 
 @pytest.mark.parametrize("rows", [long_rows(), wide_rows(), transposed_rows()], ids=["long", "wide", "transposed"])
@@ -247,6 +256,18 @@ def test_generation_is_refused_by_its_column_or_row_and_a_column_of_usage_outran
     assert values(write(tmp_path, ["太陽光発電モニター", *long_rows(header="日付,時刻,買電量(kWh)")])) == EXPECTED
     rows = long_rows(header="日付,時刻,買電量(kWh)")
     assert "line 50: the table is titled as generation" in refusal(write(tmp_path, [*rows[:49], "売電量", *rows[49:]]))
+
+
+@pytest.mark.parametrize("column", ["備考,売電あり", "設備,太陽光", "部門,Sales", "source,export", "事業所,見本発電"])
+def test_a_column_about_the_site_does_not_mark_its_rows_as_generation(tmp_path, column):
+    heading, cell = column.split(",")
+    rows = long_rows(header=f"日付,時刻,kWh,{heading}", value=lambda *at: f"{kwh(*at)},{cell}")
+    assert values(write(tmp_path, rows)) == EXPECTED
+
+
+def test_hours_of_the_day_beside_an_empty_column_are_not_its_values(tmp_path):
+    rows = [f"{DAYS[0]} {hm(index)},{index / 2}," for index in range(48)]
+    assert "no column of values" in refusal(write(tmp_path, rows), unit="wh", round_wh=True)
 
 
 def test_no_option_is_advised_that_would_read_yen_or_degrees_as_energy(tmp_path):
@@ -318,6 +339,14 @@ def test_numbered_columns_beside_times_are_not_slots(tmp_path):
 def test_a_few_corrected_slots_on_scattered_days_are_read(tmp_path):
     rows = ["日付,コマ,kWh", "2026-01-31,2,1", "2026-02-03,7,2", "2026-02-10,48,3"]
     assert values(write(tmp_path, rows)) == {FIRST + 1: 1000, FIRST + 3 * 48 + 6: 2000, FIRST + 10 * 48 + 47: 3000}
+
+
+@pytest.mark.parametrize(
+    ("header", "label"), [("日付,コマ", lambda i: f",{i + 1}"), ("開始日時", lambda i: f" {hm(i)}")]
+)
+def test_one_corrected_slot_on_each_of_several_days_is_read(tmp_path, header, label):
+    rows = [f"{header},kWh", *(f"{DAYS[0] + timedelta(at)}{label(5 + 3 * at)},1" for at in range(3))]
+    assert values(write(tmp_path, rows)) == {FIRST + 5 + 51 * at: 1000 for at in range(3)}
 
 
 def test_a_file_from_which_nothing_was_read_is_an_error(tmp_path):

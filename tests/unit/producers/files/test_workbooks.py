@@ -50,3 +50,11 @@ def test_a_cell_in_error_is_no_empty_cell(tmp_path):
 
 def test_a_stray_cell_far_away_does_not_take_all_memory(tmp_path):
     assert "sheet 1: its cells spread over more than" in refusal(changed(tmp_path, XFD1048576=1))
+
+
+def test_numbers_in_the_general_format_under_its_japanese_name_are_no_dates(tmp_path):
+    book = openpyxl.load_workbook(path := changed(tmp_path))
+    for cell in book.active["D"]:
+        cell.number_format = 'G/標準"kWh"'
+    book.save(path)
+    assert values(path) == EXPECTED
