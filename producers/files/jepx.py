@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from producers.files.opening.sheets import Row, Sheet, place
 from producers.files.opening.source import CUT_SHORT, Mistake, Source, Unsettled
 from rating.events import Event, MarketArea
 from rating.messages import say
-from rating.timeline import SLOTS_PER_DAY
+from rating.timeline import SLOTS_PER_DAY, midnight_of
 
 _AREAS: dict[str, MarketArea] = {
     "システムプライス": "system",
@@ -62,14 +62,20 @@ def read_spot_prices(source: Source, sheet: Sheet) -> Iterator[Event]:
     source.summary.found(say("jepx_table", "table of JEPX spot prices"))
     table = _SpotTable(source, sheet)
     table.read()
-    stamp, blanks = source.stamp().isoformat(), []
+    stamp, blanks = source.stamp(), []
     for day, rows in sorted(table.days.items()):
         slots = (rows.get(slot) or (None,) * len(table.areas) for slot in range(SLOTS_PER_DAY))
         for area, yen in zip(table.areas, zip(*slots, strict=True), strict=True):
-            record = {"type": "spot_prices", "issued_at": stamp, "date": day.isoformat(), "area": area, "yen": yen}
+            issued_at = (stamp if any(yen) else min(stamp, _before_the_auction(day))).isoformat()
+            record = {"type": "spot_prices", "issued_at": issued_at, "date": day.isoformat(), "area": area, "yen": yen}
             yield source.event(record, f"{day} in {area}")
             blanks += [(day, area)] * yen.count(None)
     _describe(source, sorted(table.days), blanks)
+
+
+def _before_the_auction(day: date) -> datetime:
+    """The stamp of a day with no price at all, so that tomorrow's file does not erase the prices sent in its place."""
+    return midnight_of(day - timedelta(days=1))
 
 
 def _describe(source: Source, days: Sequence[date], blanks: Sequence[tuple[date, MarketArea]]) -> None:

@@ -5,6 +5,8 @@ from decimal import Decimal
 
 import pytest
 
+from rating.usage.site_history import gather
+from tests.support import builders as b
 from tests.support.spot_files import AREAS, OLD_HEADER, spot_rows, spot_yen
 from tests.unit.producers.samples import read, refusal, workbook, write, zipped
 
@@ -64,6 +66,18 @@ def test_a_blank_or_an_absent_row_is_no_price_and_zero_is_one(tmp_path):
     assert found[DAYS[0], "tokyo"][:3] == (None, Decimal(0), spot_yen(DAYS[0], "tokyo", 2))
     assert found[DAYS[1], "kyushu"] == (*EXPECTED[DAYS[1], "kyushu"][:47], None)
     assert any(note.startswith("Half hours without a price: 11, from 2026-01-31 to") for note in summary.notes)
+
+
+def test_a_closed_markets_blank_day_does_not_replace_the_prices_sent_for_it(tmp_path):
+    rows = spot_rows(DAYS, yen=lambda day, area, slot: None if area == "tokyo" else spot_yen(day, area, slot))
+    own = [
+        event
+        for area in ("tokyo", "kansai")
+        for event in b.spot_prices("2026-01-31", "2026-02-01", "9", area=area, issued_at=b.instant("2026-01-31"))
+    ]
+    standing = {(one.date, one.area): one.yen for one in gather([*own, *read(write(tmp_path, rows))[0]]).prices}
+    assert (standing[DAYS[0], "tokyo"], standing[DAYS[1], "tokyo"]) == ((9,) * 48, (None,) * 48)
+    assert standing[DAYS[0], "kansai"] == EXPECTED[DAYS[0], "kansai"]
 
 
 MISTAKES = {
