@@ -150,12 +150,15 @@ DROP INDEX periods_by_month;
 CREATE INDEX periods_by_month ON periods (bill_month, state) INCLUDE (total_yen, kwh);
 CREATE INDEX holds_by_reason ON holds (reason);
 
+-- `last_slot` and a row of `meter_days` may be there for reactive energy alone, which is no usage.
 CREATE FUNCTION has_values(m meters, start date, "end" date) RETURNS boolean LANGUAGE sql STABLE AS $$
     SELECT m.last_slot >= (start - date '1970-01-01') * 48 AND (
-        m.last_slot < ("end" - date '1970-01-01') * 48 OR EXISTS (
+        m.last_slot < ("end" - date '1970-01-01') * 48 AND m.recent <> ''
+        OR m.slots > 0 AND m.first_slot = (start - date '1970-01-01') * 48 AND m.end_slot = ("end" - date '1970-01-01') * 48
+        OR EXISTS (
             SELECT FROM generate_series((start - date '1970-01-01') / 32, ("end" - date '1970-01-02') / 32) AS b (block)
             JOIN meter_days d ON d.block = b.block::smallint AND d.supply_point = m.supply_point
-            WHERE d.day >= start AND d.day < "end"
+            WHERE d.day >= start AND d.day < "end" AND d.slots > 0
         )
     )
 $$;

@@ -175,6 +175,11 @@ EDGES = {
         [HOME[0], b.low_contract(demand_history={"2026-01": "4"}), b.flat_readings("2026-05-10", "2026-07-10", 250)],
         [b.low_prices(basic={"per": "kW", "yen": "400", "demand": True}, effective="2026-07-20")],
     ],
+    "reactive energy alone, which leaves its period without data": [
+        [b.high_prices(), b.high_contract()],
+        [b.readings("2026-06-11", [None] * 48, varh=[70_000] * 48)],
+        [b.readings("2026-07-11", [None] * 48, varh=[70_000] * 48)],
+    ],
     "a termination in a billed month": [
         [*HOME, b.flat_readings("2026-06-08", "2026-08-08", 250)],
         [b.termination("2026-05-20")],
