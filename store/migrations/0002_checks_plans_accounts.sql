@@ -163,6 +163,25 @@ CREATE FUNCTION has_values(m meters, start date, "end" date) RETURNS boolean LAN
     )
 $$;
 
+-- The periods that only the calendar has opened are in `open_periods`, so that `rolling_usage` keeps the rows it had.
+CREATE VIEW open_periods AS
+    SELECT supply_point, contract_id, bill_month,
+        date '1970-01-01' + first_slot / 48 AS start, date '1970-01-01' + end_slot / 48 AS "end", wh, peak_wh, slots,
+        false AS is_awaited
+    FROM meters m
+    WHERE bill_month IS NOT NULL AND NOT EXISTS (
+        SELECT FROM periods p
+        WHERE (p.supply_point, p.bill_month, p.contract_id) = (m.supply_point, m.bill_month, m.contract_id)
+            AND p.state = 'billed'
+    )
+    UNION ALL
+    SELECT p.supply_point, p.contract_id, p.bill_month, p.start, p."end", p.wh, p.peak_wh, p.slots,
+        p.state = 'running' AND p.awaited_since IS NOT NULL
+    FROM periods p JOIN meters m USING (supply_point)
+    WHERE p.state <> 'billed' AND (p.contract_id, p.bill_month) IS DISTINCT FROM (m.contract_id, m.bill_month);
+CREATE OR REPLACE VIEW rolling_usage AS
+    SELECT supply_point, contract_id, bill_month, start, "end", wh, peak_wh, slots FROM open_periods WHERE NOT is_awaited;
+
 -- Most values are stored without a rating, so the meter has the last word on whether a period is still empty.
 CREATE VIEW period_data AS
     SELECT p.*, p.awaited_since IS NOT NULL AND NOT coalesce((

@@ -1,5 +1,5 @@
 -- name: between
--- `rolling_usage` without its joins: just after a first load, the planner takes the tables for empty and would run
+-- `open_periods` without its joins: just after a first load, the planner takes the tables for empty and would run
 -- them as loops within loops.
 SELECT f.plan, f.changes, left(supply_point, 2), bill_month, start, "end", count(*)
 FROM (

@@ -20,7 +20,7 @@ WHERE v.day < $2
         WHERE p.supply_point = v.supply_point AND p.state = 'billed' AND p.start <= v.day AND v.day < p."end"
     )
     AND NOT EXISTS (
-        SELECT FROM rolling_usage u
+        SELECT FROM open_periods u
         WHERE u.supply_point = ANY($1::text[]) AND u.supply_point = v.supply_point
             AND u.start - $3::integer <= v.day AND v.day < u."end"
     )

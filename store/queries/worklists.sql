@@ -17,6 +17,6 @@ ORDER BY supply_point LIMIT $3;
 
 -- name: open_periods
 SELECT supply_point, min(start), array_agg(contract_id ORDER BY start), array_agg(bill_month ORDER BY start)
-FROM rolling_usage
+FROM open_periods
 WHERE ($1::text IS NULL OR supply_point = $1) AND ($2::text IS NULL OR contract_id = $2)
 GROUP BY supply_point ORDER BY supply_point;

@@ -254,7 +254,8 @@ def test_usage_shows_the_open_period_with_its_forecast(service, kenshin, monkeyp
     monkeypatch.setattr("kenshin.commands.usage.STEP", 2)
     customer = Customer(service)
     customer.send(customer.days("2025-05-10", "2025-05-15", quality="provisional"))
-    [found] = objects(kenshin("usage", "--contract", customer.id, "--json"))
+    found, *without_data = objects(kenshin("usage", "--contract", customer.id, "--json"))
+    assert (without_data[0]["bill_month"], {period["slots"] for period in without_data}) == ("2025-07", {0})
     assert (found["bill_month"], found["kwh"], found["peak_kw"], found["slots"]) == ("2025-06", "60", "0.5", 240)
     assert (found["charge_so_far_yen"], found["forecast_kwh"], found["forecast_yen"]) == (
         900 + 1_200 + 238,

@@ -86,6 +86,9 @@ async def test_verify_finds_nothing_after_the_latest_values_are_pruned(settings)
     reads = [billed_by_its_read(1), billed_by_its_read(1, "2025-07")]
     with running(settings) as service:
         await service.send([b.low_prices(), contract(1, start=START)], values, reads)
+        # The period after the last read has no data, and its gaps may yet be filled from 12 June on.
+        assert service.command("prune", "--dry-run").stdout.startswith("Would delete 96 provisional values")
+        await service.send([billed_by_its_read(1, "2025-08")])
         assert service.command("prune").stdout.startswith("Deleted 480 provisional values")
         await service.settle()
         assert service.command("verify").stdout == "Checked 1 supply point: no difference.\n"

@@ -27,7 +27,9 @@ async def test_status_follows_a_service_from_nothing_to_well_to_work_for_an_oper
     with running(settings) as service:
         assert service.command("status").stdout.startswith("All is well.\n")
         await service.send([b.low_prices(terms="unheard-of"), contract(1)])
-        assert await troubles(settings) == {"holds": ("attention", "1 held."), "dead_letters": ("attention", "1 open.")}
+        found = await troubles(settings)
+        assert "past the close with no value or read, from 2026-06" in found.pop("no_data")[1]
+        assert found == {"holds": ("attention", "1 held."), "dead_letters": ("attention", "1 open.")}
         said = service.command("status").stdout
         assert said.startswith("The service is running, and some work waits for you.\n")
         assert "`kenshin dead-letters list`" in said
@@ -74,7 +76,8 @@ async def test_the_machines_time_zone_changes_no_charge_and_makes_no_event(setti
     assert [(charge["kind"], charge["kwh"]) for charge in offline[0]] == [("bill", 381), ("late_interest", None)]
     published = []
     for zone in zones:
-        with worker_process(settings, tmp_path / "log", TZ=zone) as process:
+        # The months since have no data, and the clock would call them overdue at a moment of its own.
+        with worker_process(settings, tmp_path / "log", TZ=zone, KENSHIN_OVERDUE_DAYS="3650") as process:
             process.wait_until_ready()
             await service.send(events)
             assert kenshin(settings, "rerate", "--all", TZ=zone).returncode == 0
