@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from decimal import Decimal
+from tempfile import NamedTemporaryFile
+
+from msgspec import json, structs
 
 from benchmarks.portfolio import Portfolio
 from benchmarks.rig import Rig, say
-from rating.events import Readings
+from rating.events import Discount, PriceList, Readings
 from rating.timeline import SLOTS_PER_DAY, first_slot, slot_at
 
 
@@ -40,6 +44,20 @@ async def bill_last_period(rig: Rig, portfolio: Portfolio, count: int) -> float:
     billed = await rig.query("SELECT count(*) FROM charges") - before
     assert billed == count, f"{billed} bills for {count} contracts"
     return count / seconds
+
+
+async def preview_estimate(rig: Rig, portfolio: Portfolio) -> float:
+    """Seconds until `kenshin preview` has its first estimate, of a discount that revises every bill."""
+    later, discounts = datetime.now(UTC), (Discount(name="割引", percent=Decimal(1), of="energy"),)
+    lists = [
+        structs.replace(p, issued_at=later, discounts=discounts) for p in portfolio.prices() if type(p) is PriceList
+    ]
+    with NamedTemporaryFile(suffix=".jsonl") as file:
+        file.write(json.Encoder().encode_lines(lists))
+        file.flush()
+        seconds = await rig.first_note("Estimate from", "preview", file.name)
+    say(f"A preview's first estimate: {seconds:.1f} s.")
+    return seconds
 
 
 async def slot_rate(rig: Rig, portfolio: Portfolio, slots: range) -> float:

@@ -107,6 +107,19 @@ class Rig:
         assert await process.wait() == 0, arguments
         return monotonic() - started
 
+    async def first_note(self, begins: str, *arguments: str) -> float:
+        """Seconds until a command writes such a line to stderr, or ends with success before it has had to."""
+        started = monotonic()
+        process = await self._start(*arguments, stdout=sys.stderr, stderr=asyncio.subprocess.PIPE)
+        async for line in process.stderr:
+            if begins.encode() in line:
+                seconds = monotonic() - started
+                process.terminate()
+                await process.communicate()
+                return seconds
+        assert await process.wait() == 0, arguments
+        return monotonic() - started
+
     async def _start(self, *arguments: str, **streams: object) -> asyncio.subprocess.Process:
         names = ("kafka", "database_url", "topic_prefix", "partitions")
         environment = os.environ | {variable(name): str(getattr(self.settings, name)) for name in names}

@@ -39,6 +39,7 @@ async def standard(settings: Settings, options: argparse.Namespace) -> dict[str,
         contracts = await phases.load_contracts(bench, portfolio, with_history=billed)
         bills = await phases.bill_last_period(bench, portfolio, billed)
         say(f"Bills: {bills:,.0f} a second.")
+        estimate = await phases.preview_estimate(bench, portfolio)
         days = [await _day_rate(bench, portfolio, back) for back in range(ROUNDS + 1, 1, -1)]
         size = await phases.bytes_per_meter_day(bench)
         ceilings, peers, rates = [], [], []
@@ -65,7 +66,7 @@ async def standard(settings: Settings, options: argparse.Namespace) -> dict[str,
         "bytes_per_meter_day": size,
         "contracts_per_s": contracts,
     }
-    return {name: round(figure) for name, figure in figures.items()}
+    return {name: round(figure) for name, figure in figures.items()} | {"preview_estimate_s": round(estimate, 1)}
 
 
 async def _on_the_stack(settings: Settings, options: argparse.Namespace) -> dict[str, float]:
