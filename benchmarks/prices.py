@@ -1,6 +1,6 @@
 """What prices cost: a plan for each contract, a market-linked bill against a plain one, and a day's spot prices."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import date, timedelta
 from decimal import Decimal as D
 from time import monotonic
@@ -38,8 +38,8 @@ async def run(settings: Settings, contracts: int, workers: int) -> dict[str, flo
     portfolio = Portfolio(100 * unit)
     homes = [n for n in range(21 * unit, portfolio.size) if MIX[n % 100][0] == "home"]
     async with rig(settings, "prices", workers) as bench, bench.running():
-        await _timed(bench, [*portfolio.prices(), *_market(portfolio)])
-        figures = {"contracts_s": await _timed(bench, map(portfolio.contract, range(21 * unit)))}
+        await bench.timed([*portfolio.prices(), *_market(portfolio)])
+        figures = {"contracts_s": await bench.timed(map(portfolio.contract, range(21 * unit)))}
         say(f"{21 * unit:,} contracts: {figures['contracts_s']:.1f} s.")
         figures |= await _own_plans(bench, portfolio, homes[:unit], homes[unit : 11 * unit])
         billed = homes[11 * unit : 19 * unit]
@@ -49,13 +49,6 @@ async def run(settings: Settings, contracts: int, workers: int) -> dict[str, flo
         figures |= {"market_bill_cost": plain / market} | await _spot_day(bench, portfolio)
         assert await bench.query("SELECT (SELECT count(*) FROM dead_letters) + (SELECT count(*) FROM holds)") == 0
     return {name: round(figure, 2) for name, figure in figures.items()}
-
-
-async def _timed(bench: Rig, events: Iterable[e.Event]) -> float:
-    packed, started = bench.pack(events), monotonic()
-    await bench.send(packed)
-    await bench.settle(await bench.ends())
-    return monotonic() - started
 
 
 def _market(portfolio: Portfolio) -> Iterator[e.Fact]:
@@ -78,10 +71,10 @@ async def _own_plans(bench: Rig, portfolio: Portfolio, few: list[int], many: lis
     def lists(numbers: list[int]) -> Iterator[e.Fact]:
         return (e.PriceList(issued_at=ISSUED, plan=f"P{n}", effective=EFFECTIVE, **high) for n in numbers)
 
-    await _timed(bench, (replace(portfolio.contract(n), plan=f"P{n}", size=D(600)) for n in few + many))
+    await bench.timed(replace(portfolio.contract(n), plan=f"P{n}", size=D(600)) for n in few + many)
     figures = {
-        "price_lists_s": await _timed(bench, lists(few)),
-        "tenfold_price_lists_s": await _timed(bench, lists(many)),
+        "price_lists_s": await bench.timed(lists(few)),
+        "tenfold_price_lists_s": await bench.timed(lists(many)),
     }
     async with connected(bench.settings) as db:
         started = monotonic()
@@ -89,7 +82,7 @@ async def _own_plans(bench: Rig, portfolio: Portfolio, few: list[int], many: lis
         figures["missing_prices_s"] = monotonic() - started
     month, fifth = month_of(portfolio.today), many[::5]
     fuel = (e.FuelUnitPrice(issued_at=ISSUED, plan=f"P{n}", bill_month=month, yen_per_kwh=D(1)) for n in fifth)
-    figures["fuel_unit_prices_s"] = await _timed(bench, fuel)
+    figures["fuel_unit_prices_s"] = await bench.timed(fuel)
     say(
         f"{len(few):,} price lists: {figures['price_lists_s']:.1f} s. {len(many):,}: "
         f"{figures['tenfold_price_lists_s']:.1f} s. "
@@ -100,10 +93,10 @@ async def _own_plans(bench: Rig, portfolio: Portfolio, few: list[int], many: lis
 
 async def _bills_per_second(bench: Rig, portfolio: Portfolio, numbers: list[int], plan: str) -> float:
     spans = [(n, first_slot(portfolio.period_start(n, 1)), first_slot(portfolio.period_start(n))) for n in numbers]
-    await _timed(bench, (replace(portfolio.contract(n, 1), plan=plan, alerts=None) for n in numbers))
-    await _timed(bench, (portfolio.readings(n, first, end - first - 1, "confirmed") for n, first, end in spans))
+    await bench.timed(replace(portfolio.contract(n, 1), plan=plan, alerts=None) for n in numbers)
+    await bench.timed((portfolio.readings(n, first, end - first - 1, "confirmed") for n, first, end in spans))
     before = await bench.query("SELECT count(*) FROM charges")
-    seconds = await _timed(bench, (portfolio.readings(n, end - 1, 1, "confirmed") for n, _, end in spans))
+    seconds = await bench.timed((portfolio.readings(n, end - 1, 1, "confirmed") for n, _, end in spans))
     billed = await bench.query("SELECT count(*) FROM charges") - before
     assert billed == len(numbers), f"{billed} bills for {len(numbers)} contracts"
     return billed / seconds
@@ -114,6 +107,6 @@ async def _spot_day(bench: Rig, portfolio: Portfolio) -> dict[str, float]:
     tomorrow = _spot(portfolio.today + timedelta(days=1))
     async with connected(bench.settings) as db:
         rated = len(await reached_by(db, tomorrow))
-    seconds = await _timed(bench, tomorrow)
+    seconds = await bench.timed(tomorrow)
     say(f"A day's spot prices: {seconds:.1f} s, and {rated:,} contracts rated.")
     return {"spot_day_s": seconds, "spot_day_rated": rated}

@@ -116,7 +116,8 @@ def _series(count: bytes, rest: bytes) -> tuple[_Values, _Values | None]:
         raise _Unusual
     wh, after = items[:slots], items[slots:]
     if after == [_NULL, _NULL]:
-        return _values(wh, 0), None
+        # A household's values take two bytes at most, and are few enough to look up.
+        return tuple(map(_wh.__getitem__, wh)) if len(rest) <= 3 * slots + 2 else _values(wh, 0), None
     if len(after) != slots + 3 or after[:2] != [_NULL, b"\x02" + count] or after[-1] != _NULL:
         raise _Unusual
     return _values(wh, 0), _values(after[2:-1], -limits.SLOT_WH)
@@ -137,4 +138,5 @@ _middle_parts = Memo[bytes, int](lambda middle: _positive(b"\x80\x80" + middle +
 _high_parts = Memo(_high_part, 2**15)
 _slots = Memo(_slot, 2**15)
 _single_wh = Memo(_single(0), 2**14)
+_wh = Memo[bytes, int | None](lambda item: None if item == _NULL else _single_wh[item][0], 2**14)
 _single_varh = Memo(_single(-limits.SLOT_WH), 2**14)
