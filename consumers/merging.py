@@ -21,6 +21,8 @@ from store.marks import Mark
 from store.meters import Meter
 from store.packing import fold
 
+_NOTHING = Tally()
+
 
 class Merge:
     """`stored` has the meter's rows for every day that its recent values or the runs touch. `meter` is updated."""
@@ -47,7 +49,10 @@ class Merge:
     def _count(self, number: int, old: MeterDay, new: MeterDay) -> bool:
         """Bring a changed day into the rolling usage. Returns whether it needs rating, as `Watch` sets out."""
         watch, total = self.meter.watch, self.meter.tally
-        was = Tally() if old is NO_VALUES else tally({number: old}, watch.first_slot, watch.end_slot)
+        midnight = number * SLOTS_PER_DAY
+        if midnight + SLOTS_PER_DAY <= watch.first_slot or midnight >= watch.end_slot:
+            return _differ(old, new)
+        was = _NOTHING if old is NO_VALUES else tally({number: old}, watch.first_slot, watch.end_slot)
         now = tally({number: new}, watch.first_slot, watch.end_slot)
         self.meter.tally = Tally(
             total.wh + now.wh - was.wh,
@@ -55,10 +60,9 @@ class Merge:
             total.slots + now.slots - was.slots,
             total.varh + now.varh - was.varh,
         )
-        midnight = number * SLOTS_PER_DAY
         closes = midnight + SLOTS_PER_DAY == watch.end_slot and new.wh.stamps[-1] >= CONFIRMED
         if not watch.first_slot <= midnight < watch.end_slot or watch.rate_provisional:
-            return _values(old) != _values(new) or _confirmed(old) != _confirmed(new)
+            return _differ(old, new)
         if (watch.rate_confirmed or closes) and _confirmed(old) != _confirmed(new):
             return True
         if watch.varh_trip is not None and old is not NO_VALUES and _values(old) != _values(new):
@@ -75,6 +79,10 @@ class Merge:
     @property
     def _window_day(self) -> int:
         return self.meter.watch.first_slot // SLOTS_PER_DAY
+
+
+def _differ(old: MeterDay, new: MeterDay) -> bool:
+    return _confirmed(old) != _confirmed(new) or _values(old) != _values(new)
 
 
 def _values(day: MeterDay) -> list[int | None]:
@@ -98,11 +106,14 @@ def _superseded(days: MeterDays, run: Run) -> Iterator[SupersededValue]:
         return
     for number in run.day_numbers():
         day = days.get(number, NO_VALUES)
+        midnight = number * SLOTS_PER_DAY
+        slots = range(max(midnight, run.first_slot), min(midnight + SLOTS_PER_DAY, run.first_slot + len(run.wh)))
         for unit, series, values in (("wh", day.wh, run.wh), ("varh", day.varh, run.varh)):
             if not values or series is EMPTY or max(series.stamps) < CONFIRMED:
                 continue
-            for slot, (stamp, old) in enumerate(zip(series.stamps, series.values, strict=True), number * SLOTS_PER_DAY):
-                new = values[slot - run.first_slot] if 0 <= slot - run.first_slot < len(values) else None
+            for slot in slots:
+                stamp, old = series.stamps[slot - midnight], series.values[slot - midnight]
+                new = values[slot - run.first_slot]
                 if stamp >= CONFIRMED and old is not None and new is not None and new != old:
                     lost_stamp, lost = min((stamp, old), (run.stamp, new))
                     yield SupersededValue(run.supply_point, slot, unit, issued_at_of(lost_stamp), lost)

@@ -1,6 +1,7 @@
 """Japan time as numbers: half-hour slots, days and months. Every range is half-open."""
 
 from datetime import UTC, date, datetime, timedelta, timezone
+from functools import lru_cache
 
 JST = timezone(timedelta(hours=9))
 SLOTS_PER_DAY = 48
@@ -29,6 +30,7 @@ def slot_at(instant: datetime) -> int:
     return (instant - _FIRST_MIDNIGHT) // HALF_HOUR
 
 
+@lru_cache(maxsize=1024)
 def slot_start(slot: int) -> datetime:
     return _FIRST_MIDNIGHT + slot * HALF_HOUR
 
@@ -37,6 +39,7 @@ def first_slot(day: date) -> int:
     return day_number(day) * SLOTS_PER_DAY
 
 
+@lru_cache(maxsize=1024)
 def midnight_of(day: date) -> datetime:
     """The instant at which a day begins."""
     return slot_start(first_slot(day))
@@ -51,6 +54,7 @@ def slot_date(slot: int) -> date:
     return day_date(slot // SLOTS_PER_DAY)
 
 
+@lru_cache(maxsize=1024)
 def japan_date(instant: datetime) -> date:
     return instant.astimezone(JST).date()
 

@@ -11,7 +11,7 @@ from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span
 from rating.exact import Exact, plain, text
 from rating.results import Alert, stable_id
-from rating.timeline import Month, day_number, slot_at, slot_start
+from rating.timeline import SLOTS_PER_DAY, Month, day_number, slot_at, slot_start
 from rating.usage.meter_days import last_slot
 from rating.usage.site_history import Site
 
@@ -53,6 +53,7 @@ class Lookout:
         self.known = list(raised)
         self.alerts: list[Alert] = []
         self.wake_at: datetime | None = None
+        self.last_slot = last_slot(site.days)
         self._oldest_fresh_slot = slot_at(moment.now - moment.policy.fresh)
 
     def is_fresh(self, slot: int) -> bool:
@@ -64,7 +65,9 @@ class Lookout:
     def scope(self, life: Life, span: Span) -> "Scope":
         """A period's alerts are raised only while its latest value is fresh."""
         first, end = day_number(span.start), day_number(span.end)
-        latest = last_slot({number: day for number, day in self.site.days.items() if first <= number < end})
+        latest = self.last_slot
+        if latest is not None and not first <= latest // SLOTS_PER_DAY < end:
+            latest = last_slot({number: day for number, day in self.site.days.items() if first <= number < end})
         is_live = latest is not None and self.is_fresh(latest)
         return Scope(self, life.contract_id, span.bill_month, slot_start(latest + 1) if latest and is_live else None)
 
@@ -78,6 +81,8 @@ class Scope(NamedTuple):
     at: datetime | None
 
     def raised(self, kind: str, limit: Exact, unit: str) -> list[Alert]:
+        if not self.lookout.known:
+            return []
         wanted = self.contract_id, self.bill_month, kind, unit
         known = (a for a in self.lookout.known if (a.contract_id, a.bill_month, a.kind, a.unit) == wanted)
         return [alert for alert in known if alert.limit == plain(limit)]

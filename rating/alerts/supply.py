@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
 from fractions import Fraction
+from functools import lru_cache
 
 from rating.alerts.estimate import Estimator
 from rating.alerts.lookout import Finding, Lookout, Scope, Trips, figure
@@ -12,7 +13,7 @@ from rating.events import SupplyResumed
 from rating.exact import text
 from rating.results import Period
 from rating.timeline import SLOTS_PER_DAY, day_date, first_slot, japan_date, midnight_of, slot_start
-from rating.usage.meter_days import last_slot, tally
+from rating.usage.meter_days import tally
 from rating.usage.metered_site import Ledger
 
 OVERDUE_NEWS_FOR = timedelta(days=31)
@@ -59,8 +60,12 @@ def _alert_use(scope: Scope, days: Iterable[date], when_ja: str, when_en: str) -
 
 def is_loading_history(lookout: Lookout) -> bool:
     """Whether the meter's latest value is so old that the later ones are still to be loaded, rather than late."""
-    latest = last_slot(lookout.site.days)
-    return latest is not None and slot_start(latest) < lookout.moment.now - _HISTORY
+    return lookout.last_slot is not None and slot_start(lookout.last_slot) < lookout.moment.now - _HISTORY
+
+
+@lru_cache(maxsize=8)
+def _in_units(time: timedelta, unit_seconds: int) -> Fraction:
+    return Fraction(time // _SECOND, unit_seconds)
 
 
 def check_overdue(lookout: Lookout, periods: Sequence[Period], window: Window) -> None:
@@ -69,14 +74,12 @@ def check_overdue(lookout: Lookout, periods: Sequence[Period], window: Window) -
     if window.life and window.span:
         ends[window.life.contract_id, window.span.bill_month] = window.span.end
     billed = {(period.contract_id, period.bill_month) for period in periods if period.state == "billed"}
-    limit = Fraction(policy.overdue // _SECOND, 86_400)
+    limit = _in_units(policy.overdue, 86_400)
     for (contract_id, month), end in ends.items():
+        if (contract_id, month) in billed:
+            continue
         scope, due = Scope(lookout, contract_id, month, heard_until), midnight_of(end) + policy.overdue
-        if (
-            (contract_id, month) in billed
-            or due < now - OVERDUE_NEWS_FOR
-            or scope.raised("period_overdue", limit, "days")
-        ):
+        if due < now - OVERDUE_NEWS_FOR or scope.raised("period_overdue", limit, "days"):
             continue
         if heard_until and due <= heard_until:
             days = (heard_until - midnight_of(end)).days
@@ -90,10 +93,11 @@ def check_overdue(lookout: Lookout, periods: Sequence[Period], window: Window) -
 def check_silence(lookout: Lookout, ledger: Ledger) -> datetime | None:
     """Returns the time before which the meter cannot be called silent, or None if it is not to be watched."""
     now, policy, heard_until = lookout.moment
-    life = next((one for one in reversed(ledger.lives) if one.supplies and one.start <= japan_date(now)), None)
-    life = life or next((one for one in ledger.lives if one.supplies), None)
-    latest = last_slot(ledger.site.days)
-    heard = None if latest is None else slot_start(latest + 1)
+    life = None
+    for one in ledger.lives:  # the last that has begun, or else the first
+        if one.supplies and (life is None or one.start <= japan_date(now)):
+            life = one
+    heard = None if lookout.last_slot is None else slot_start(lookout.last_slot + 1)
     if life is None or (excused := _excused_until(ledger, life, heard, now)) is None:
         return None
     since = max(excused, heard or excused)
@@ -101,7 +105,7 @@ def check_silence(lookout: Lookout, ledger: Ledger) -> datetime | None:
     if life.end and due >= midnight_of(life.end):
         return None
     scope = Scope(lookout, life.contract_id, life.calendar.month_holding(japan_date(since)), heard_until)
-    limit = Fraction(policy.silence // _SECOND, 3600)
+    limit = _in_units(policy.silence, 3600)
     if scope.raised("meter_silent", limit, "hours"):
         return None
     if heard and heard_until and due <= heard_until <= due + policy.fresh:
@@ -117,6 +121,8 @@ def check_silence(lookout: Lookout, ledger: Ledger) -> datetime | None:
 
 def _excused_until(ledger: Ledger, life: Life, heard: datetime | None, now: datetime) -> datetime | None:
     """The end of the last outage or stop that has begun by now. None while one has no end."""
+    if not (ledger.facts.outages or life.supply_changes):
+        return midnight_of(life.start)
     outages = [one for one in ledger.facts.outages if one.kind == "interruption" and one.start <= now]
     # An outage that was never closed is over once values come again.
     if any(one.end is None and (heard is None or heard <= one.start + timedelta(hours=1)) for one in outages):

@@ -37,17 +37,16 @@ def choose_window(ledger: Ledger, periods: Sequence[Period], now: datetime) -> W
             day += ONE_DAY
     life = next((life for life in lives if life.overlaps(day, day + ONE_DAY)), None)
     span = life.span(life.calendar.month_holding(day)) if life and life.billable else None
-    window = Window(first_slot(span.start), first_slot(span.end), life, span) if span else _between(lives, day, life)
     start = span.start if span else day
     ledger.site.need(day_number(start))
     fills_gaps = any(one.method == "fill_gaps" and one.end >= start for one in ledger.facts.agreements)
     # With nothing at all, the first value begins a hold for the missing contract.
     is_empty = latest is None and not ledger.site.facts
-    return window._replace(
-        # On days that no contract has, each confirmed value is use that nobody pays for.
-        rate_confirmed=bool(ledger.lives and not life) or _confirmed_matter(ledger, periods, start),
-        rate_provisional=fills_gaps or is_empty,
-    )
+    # On days that no contract has, each confirmed value is use that nobody pays for.
+    rate_confirmed = bool(ledger.lives and not life) or _confirmed_matter(ledger, periods, start)
+    if span:
+        return Window(first_slot(start), first_slot(span.end), life, span, rate_confirmed, fills_gaps or is_empty)
+    return _between(lives, day, life)._replace(rate_confirmed=rate_confirmed, rate_provisional=fills_gaps or is_empty)
 
 
 def _between(lives: Sequence[Life], day: date, held: Life | None) -> Window:

@@ -73,10 +73,7 @@ class Life:
 
     def span(self, month: Month) -> Span | None:
         """The contract's days in a bill month, if it has any."""
-        opens, closes = self.calendar.bounds(month)
-        if not self.overlaps(opens, closes):
-            return None
-        return Span(month, max(opens, self.start), min(closes, self.end or closes), opens, closes)
+        return None if self.rejected else self.calendar.span(month, self.start, self.end)
 
     def spans(self, first: Month, last: Month) -> Iterator[Span]:
         """Those of the bill months `first` to `last`, both included, that have contract days."""

@@ -68,9 +68,9 @@ class Calendar:
     def open(self, month: Month) -> date:
         return _bounds(self._route, month)[0]
 
-    def bounds(self, month: Month) -> tuple[date, date]:
-        """Its opening and its close."""
-        return _bounds(self._route, month)
+    def span(self, month: Month, start: date, end: date | None) -> Span | None:
+        """Those of these days that are in a month, if any are."""
+        return _span(self._route, month, start, end)
 
     def nominal_close(self, month: Month) -> date:
         return self._route.nominal_close(month)
@@ -103,6 +103,12 @@ class _Route:
     def bounds(self, month: Month) -> tuple[date, date]:
         return self.close(months_on(month, -1)), self.close(month)
 
+    def span(self, month: Month, start: date, end: date | None) -> Span | None:
+        opens, closes = _bounds(self, month)
+        if start >= closes or (end is not None and end <= max(start, opens)):
+            return None
+        return Span(month, max(opens, start), min(closes, end or closes), opens, closes)
+
     def nominal_close(self, month: Month) -> date:
         close = self._reading_date(month, self._reading_day)
         for changed_on, reading_day in self._changes:
@@ -128,4 +134,5 @@ class _Route:
 
 _route = lru_cache(maxsize=512)(_Route)
 _bounds = lru_cache(maxsize=4096)(_Route.bounds)
+_span = lru_cache(maxsize=4096)(_Route.span)
 _month_holding = lru_cache(maxsize=4096)(_Route.month_holding)

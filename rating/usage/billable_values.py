@@ -53,7 +53,8 @@ def ends_confirmed(site: Site, end: date) -> bool:
 def last_day_with(site: Site, stamp: int) -> date | None:
     """The last loaded day that has an active energy value stamped `stamp` or above."""
     for number in sorted(site.days, reverse=True):
-        if max(site.days[number].wh.stamps) >= stamp:
+        stamps = site.days[number].wh.stamps
+        if stamps[-1] >= stamp or max(stamps) >= stamp:
             return day_date(number)
     return None
 
