@@ -63,6 +63,8 @@ class Merge:
         closes = midnight + SLOTS_PER_DAY == watch.end_slot and new.wh.stamps[-1] >= CONFIRMED
         if not watch.first_slot <= midnight < watch.end_slot or watch.rate_provisional:
             return _differ(old, new)
+        if closes and old.wh.stamps[-1] < CONFIRMED:
+            return True
         if (watch.rate_confirmed or closes) and _confirmed(old) != _confirmed(new):
             return True
         if watch.varh_trip is not None and old is not NO_VALUES and _values(old) != _values(new):

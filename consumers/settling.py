@@ -1,7 +1,7 @@
 """Rate marked supply points from the store, and compare the result with what is stored. Nothing is written here."""
 
 import asyncio
-from collections.abc import Iterator, Sequence
+from collections.abc import AsyncGenerator, Iterator, Sequence
 from contextlib import aclosing
 from datetime import date, datetime
 from math import inf
@@ -19,6 +19,7 @@ from rating.alerts.outlook import watch_site
 from rating.alerts.tripwires import AlertPolicy, Watch
 from rating.checks.missing_data import next_look, noting_no_data, unrated_periods
 from rating.checks.scrutiny import LIKE_MONTHS_BACK
+from rating.contracts.periods import months_on
 from rating.corrections.first_day_reached import EVERY_DAY
 from rating.corrections.rating_window import reach
 from rating.corrections.revisions import cancelled, changed_holds, is_cancelled, revise, says_the_same
@@ -27,9 +28,9 @@ from rating.events import Contract, Invoice, Payment, SiteFact
 from rating.messages import Message, edited, said_by, say
 from rating.results import Alert, Cause, Charge, Hold, Period, Revision
 from rating.tariffs.price_book import PriceBook
-from rating.timeline import Month, add_months, japan_date, midnight_of, slot_date
-from rating.usage.meter_days import MeterDays, Tally, tally
-from rating.usage.site_history import DaysNotLoaded, Site
+from rating.timeline import Month, japan_date, midnight_of, slot_date
+from rating.usage.meter_days import Tally, tally
+from rating.usage.site_history import Site
 from schemas.codec import encode
 from store import accounts, alerts, periods
 from store.charges import Standing
@@ -41,6 +42,8 @@ log = structlog.get_logger()
 
 MAX_CAUSES = 100
 
+_DAYS_A_GROUP = 800
+_DAYS_A_FACT = 10
 _STILL_OPEN_MONTHS = 3
 _RATE_ALWAYS = Watch(rate_confirmed=True, rate_provisional=True)
 
@@ -85,6 +88,22 @@ class Settlement(Struct, kw_only=True):
     stored_periods: list[Period] = []
 
 
+class _Work:
+    """A case on its way to a settlement. Each step adds its part, unless an earlier one has left an `error`."""
+
+    rating: Rating
+    periods: list[Period]
+    watch: Watch
+    alerts: Sequence[Alert]
+    revisions: list[tuple[Revision, bytes]]
+    settlement: Settlement
+
+    def __init__(self, case: Case, site: Site) -> None:
+        self.case, self.site = case, site
+        self.earlier = [period for period in case.periods if case.is_earlier(period.bill_month)]
+        self.error: Exception | None = None
+
+
 class Settler(Struct, frozen=True):
     book: PriceBook
     policy: AlertPolicy
@@ -95,14 +114,17 @@ class Settler(Struct, frozen=True):
         """At least one mark, and as many more as `seconds` allow. Those that need a wider window get as long again."""
         cases = await self._cases(db, marks)
         settled, again, deadline = [], [], monotonic() + seconds
-        wanted = [(case.meter, case.first_day) for case in cases.values()]
-        async with aclosing(self.source.values_of(db, wanted)) as loaded:
-            async for meter, values in loaded:
-                case = cases[meter.supply_point]
-                try:
-                    settled.append(self._settle(case, values))
-                except DaysNotLoaded:
-                    again.append(case.mark._replace(since=EVERY_DAY))
+        async with aclosing(self._groups(db, cases, deadline)) as groups:
+            async for group in groups:
+                for work in self._worked(group):
+                    if work.error is None:
+                        settled.append(work.settlement)
+                    elif work.case.from_month or work.case.first_day:
+                        # The window was too narrow, or else a fault is only ever reported on the whole history.
+                        again.append(work.case.mark._replace(since=EVERY_DAY))
+                    else:
+                        log.error("rating_failed", supply_point=work.site.supply_point, exc_info=work.error)
+                        settled.append(_held_with_error(work.case, work.site, work.error))
                 if monotonic() >= deadline:
                     break
                 await asyncio.sleep(0)  # heartbeats share this loop
@@ -124,7 +146,7 @@ class Settler(Struct, frozen=True):
         cases = {p: self._case(by_point[p], found[p], known.get(p, [])) for p in points if p in found}
         windows = [(point, case.from_month) for point, case in cases.items()]
         # The months just before may still be open. Interest rests on every earlier bill.
-        wider = [(point, month and add_months(month, -_STILL_OPEN_MONTHS)) for point, month in windows]
+        wider = [(point, month and months_on(month, -_STILL_OPEN_MONTHS)) for point, month in windows]
         paying = {point for point, case in cases.items() if case.has_account}
         compared = [(point, None if point in paying else self._first_compared(case)) for point, case in cases.items()]
         stored_periods = await periods.load(db, compared)
@@ -138,7 +160,7 @@ class Settler(Struct, frozen=True):
     def _first_compared(self, case: Case) -> Month | None:
         plans = (plan for fact in case.facts if isinstance(fact, Contract) for plan in fact.plans)
         back = max(LIKE_MONTHS_BACK) if any(self.book.limits(plan).jump_times for plan in plans) else _STILL_OPEN_MONTHS
-        return case.from_month and add_months(case.from_month, -back)
+        return case.from_month and months_on(case.from_month, -back)
 
     def _case(self, mark: Mark, meter: Meter, known: list[SiteFact]) -> Case:
         since = min(mark.since, self._watched_from(meter))
@@ -159,39 +181,63 @@ class Settler(Struct, frozen=True):
         latest = slot_date(meter.last_slot) if meter.last_slot >= 0 else japan_date(self.now)
         return min(latest, slot_date(meter.watch.first_slot)) if meter.watch.contract_id else latest
 
-    def _settle(self, case: Case, values: MeterDays) -> Settlement:
-        site = Site(case.meter.supply_point, case.facts, values, case.first_day)
-        try:
-            return self._rate(case, site)
-        except Exception as error:
-            if case.from_month or case.first_day:
-                raise DaysNotLoaded from error  # so that a fault is only ever reported on the whole history
-            log.exception("rating_failed", supply_point=site.supply_point)
-            return _held_with_error(case, site, error)
+    async def _groups(self, db: Db, cases: dict[str, Case], deadline: float) -> AsyncGenerator[list[_Work], None]:
+        """Some twenty plain supply points at a time. One with a long history ends its group, and so does time."""
+        group, size = [], 0
+        wanted = [(case.meter, case.first_day) for case in cases.values()]
+        async with aclosing(self.source.values_of(db, wanted)) as loaded:
+            async for meter, values in loaded:
+                case = cases[meter.supply_point]
+                group.append(_Work(case, Site(meter.supply_point, case.facts, values, case.first_day)))
+                size += len(values) + len(case.periods) + _DAYS_A_FACT * len(case.facts)
+                if size >= _DAYS_A_GROUP or monotonic() >= deadline:
+                    yield group
+                    group, size = [], 0
+        if group:
+            yield group
 
-    def _rate(self, case: Case, site: Site) -> Settlement:
-        require_ratable(case.facts)
-        earlier = [period for period in case.periods if case.is_earlier(period.bill_month)]
-        stored = case.periods[len(earlier) :]
-        rating = rate_site(site, self.book, case.from_month, earlier)
+    def _worked(self, group: list[_Work]) -> list[_Work]:
+        """A step for all before the next, which is a quarter quicker: one step's code fits in the processor's cache."""
+        for step in (self._rate, self._watch, self._revise, self._compare):
+            for work in group:
+                if work.error is None:
+                    try:
+                        step(work)
+                    except Exception as error:
+                        work.error = error
+        return group
+
+    def _rate(self, work: _Work) -> None:
+        require_ratable(work.case.facts)
+        work.rating = rate_site(work.site, self.book, work.case.from_month, work.earlier)
+
+    def _watch(self, work: _Work) -> None:
+        case, rating, today = work.case, work.rating, japan_date(self.now)
         moment, ledger = Moment(self.now, self.policy, case.mark.heard_until), rating.ledger
-        unrated = list(unrated_periods(ledger, rating.periods, case.from_month, japan_date(self.now)))
-        outlook = watch_site(rating, earlier, case.alerts, moment, unrated)
-        current = [*(noting_no_data(ledger, period) for period in rating.periods), *unrated]
-        in_reach = filter(rating.reaches, case.holds)
-        to_store, to_publish = changed_holds(in_reach, rating.holds)
-        revisions = with_readers_put_right(_revisions(case, rating), case.charges, self.now)
-        months = {(period.contract_id, period.bill_month) for period in current}
-        return Settlement(
+        unrated = list(unrated_periods(ledger, rating.periods, case.from_month, today))
+        outlook = watch_site(rating, work.earlier, case.alerts, moment, unrated)
+        work.periods = [*(noting_no_data(ledger, period) for period in rating.periods), *unrated]
+        work.watch, work.alerts = _waking(outlook.watch, next_look(ledger, today)), outlook.alerts
+
+    def _revise(self, work: _Work) -> None:
+        revisions = with_readers_put_right(_revisions(work.case, work.rating), work.case.charges, self.now)
+        work.revisions = [(revision, publishable(revision)) for revision in revisions]
+
+    def _compare(self, work: _Work) -> None:
+        case, rating = work.case, work.rating
+        stored = case.periods[len(work.earlier) :]
+        to_store, to_publish = changed_holds(filter(rating.reaches, case.holds), rating.holds)
+        months = {(period.contract_id, period.bill_month) for period in work.periods}
+        work.settlement = Settlement(
             meter=case.meter,
-            watch=_waking(outlook.watch, next_look(ledger, japan_date(self.now))),
-            tally=tally(site.days, outlook.watch.first_slot, outlook.watch.end_slot),
-            revisions=[(revision, publishable(revision)) for revision in revisions],
+            watch=work.watch,
+            tally=tally(work.site.days, work.watch.first_slot, work.watch.end_slot),
+            revisions=work.revisions,
             holds=to_store,
             hold_records=[(hold, encode(hold)) for hold in to_publish],
-            periods=[period for period in current if period not in stored],
+            periods=[period for period in work.periods if period not in stored],
             dropped_periods=[period for period in stored if (period.contract_id, period.bill_month) not in months],
-            alerts=[(alert, encode(alert)) for alert in outlook.alerts],
+            alerts=[(alert, encode(alert)) for alert in work.alerts],
             accounts=_changed_accounts(case, rating),
             stored_accounts=case.accounts,
             stored_holds=case.holds,

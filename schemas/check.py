@@ -23,6 +23,11 @@ def check_event(record: Mapping[str, object], terms: Mapping[str, Terms]) -> Eve
     if type(record) is dict and (readings := plain_readings(record)):
         return readings
     event = check_fields(_kind_of(record), {name: value for name, value in record.items() if name != "type"})
+    return check_whole(event, terms)
+
+
+def check_whole(event: Event, terms: Mapping[str, Terms]) -> Event:
+    """For an event each of whose fields has passed its own check."""
     # A withdrawal is never rated, so it need not repeat all that it withdraws.
     if not (isinstance(event, BaseFact) and event.withdrawn):
         check_consistent(event)

@@ -16,6 +16,7 @@ from schemas.check import EVENT_TYPES, check_event
 from schemas.encoding import dead_letter, decode_output, encode, output_of, released_writer
 from schemas.framing import Headers, confluent_prefix, header_prefix, split
 from schemas.quick import quick_reader
+from schemas.quick_facts import quick_fact
 from schemas.registry import Registry, RegistryUnavailable, SubjectMissing
 from schemas.subjects import output_subjects, subject_of, types_on
 from schemas.topics import Output
@@ -65,10 +66,10 @@ class Codec:
             raise _empty()
         if headers:
             raw = header_prefix(headers) + raw
-        return self._read_quickly(raw) or self.decode_generally(raw, topic)
+        return self._read_quickly(raw) or quick_fact(raw, self._terms) or self.decode_generally(raw, topic)
 
     def decode_generally(self, raw: bytes, topic: str = "") -> Run | Fact:
-        """`decode` without its short cut for the usual readings."""
+        """`decode` without its short cuts for the usual readings and facts."""
         if len(raw) > limits.RECORD_BYTES:
             raise Refused(
                 "too_large",

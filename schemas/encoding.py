@@ -16,6 +16,7 @@ from rating.messages import edited, say
 from rating.results import DeadLetter, Hold, Revision
 from rating.timeline import day_number, to_micros
 from schemas import catalog, limits
+from schemas.charge_writer import write_charge
 from schemas.framing import Headers, header_prefix, split
 from schemas.memo import Memo
 from schemas.topics import CARRIED, OUTPUTS, TYPE_NAMES, Output
@@ -53,11 +54,9 @@ def _array(values: Sequence[int | None]) -> bytes:
 
 
 def _body(value: Event | Output, version: catalog.Version) -> bytes:
-    record = (
-        _charge(value)
-        if isinstance(value, Revision)
-        else _plain(_cut(value) if isinstance(value, DeadLetter) else value)
-    )
+    if isinstance(value, Revision):
+        return write_charge(value)
+    record = _plain(_cut(value) if isinstance(value, DeadLetter) else value)
     if isinstance(value, Hold):
         if value.contract_id is None:
             raise KenshinError(f"The hold at {value.supply_point} has no contract, so it cannot be published.")
@@ -65,12 +64,6 @@ def _body(value: Event | Output, version: catalog.Version) -> bytes:
     stream = BytesIO()
     fastavro.schemaless_writer(stream, version.parsed, record, strict=True)
     return stream.getvalue()
-
-
-def _charge(revision: Revision) -> dict[str, Any]:
-    """Lines are most of a charge, and hold only text and decimals that rating has already written plainly."""
-    record: dict[str, Any] = _plain(msgspec.structs.replace(revision, lines=()))
-    return record | {"lines": msgspec.to_builtins(revision.lines)}
 
 
 def _plain(value: Any) -> Any:

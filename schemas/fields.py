@@ -92,7 +92,7 @@ def check_fields(kind: type[S], record: object, path: str = "") -> S:
     """A null stands for a field that is absent."""
     if not isinstance(record, Mapping):
         raise invalid(path, say("an_object", "an object"), record)
-    checks, required = _checks_of(kind)
+    checks, required = checks_of(kind)
     prefix = f"{path}." if path else ""
     for name in record:
         if name not in checks:
@@ -114,7 +114,8 @@ def check_fields(kind: type[S], record: object, path: str = "") -> S:
 
 
 @cache
-def _checks_of(kind: type[Struct]) -> tuple[dict[str, Check], list[str]]:
+def checks_of(kind: type[Struct]) -> tuple[dict[str, Check], list[str]]:
+    """The check on each field, and the names of those that are required."""
     fields = structs.fields(kind)
     checks = {field.name: _check_of(field.type, kind.__name__, field.name) for field in fields}
     return checks, [field.name for field in fields if field.required]

@@ -30,8 +30,10 @@ async def load(db: Db, wanted: Sequence[tuple[str, int]]) -> defaultdict[str, Me
     """The stored rows for pairs of supply point and day number. They lack what is still in `Meter.recent`."""
     found: defaultdict[str, MeterDays] = defaultdict(dict)
     if wanted:
-        for point, number, wh, varh in await db.fetch(SQL["load"], *array_texts(wanted)):
-            found[point][number] = MeterDay(unpack(wh), unpack(varh))
+        rows = await db.fetch(SQL["load"], *array_texts(wanted))
+        active = unpack_all(b"".join([row["wh"] for row in rows]), len(rows))
+        for (point, number, _, varh), wh in zip(rows, active, strict=True):
+            found[point][number] = MeterDay(wh, unpack(varh))
     return found
 
 

@@ -7,7 +7,7 @@
 """
 
 from functools import lru_cache
-from itertools import accumulate, starmap
+from itertools import accumulate
 from operator import sub
 from struct import Struct
 
@@ -31,18 +31,15 @@ def pack(series: Series) -> bytes:
 
 
 def unpack(packed: bytes | None) -> Series:
-    if packed is None:
-        return EMPTY
-    return _series(*_decode(packed))
+    return EMPTY if packed is None else unpack_all(packed, 1)[0]
 
 
 def unpack_all(packed: bytes, count: int) -> list[Series]:
     """So many, one after the other. With an array's heading before them, they are decoded in one call."""
-    return list(starmap(_series, _decode(b"\xdd" + count.to_bytes(4) + packed)))
-
-
-def _series(values: list[int | None], stamps: int | list[int]) -> Series:
-    return Series(values, _all_day(stamps) if isinstance(stamps, int) else list(accumulate(stamps)))
+    return [
+        Series(values, _all_day(stamps) if type(stamps) is int else list(accumulate(stamps)))
+        for values, stamps in _decode(b"\xdd" + count.to_bytes(4) + packed)
+    ]
 
 
 @lru_cache(maxsize=256)

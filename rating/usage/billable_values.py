@@ -8,7 +8,7 @@ from rating.contracts.contract_life import Life
 from rating.events import Outage
 from rating.messages import in_a_row, say
 from rating.timeline import SLOTS_PER_DAY, day_date, day_number, slot_at, slot_start
-from rating.usage.meter_days import CONFIRMED, NO_VALUES, total_of
+from rating.usage.meter_days import CONFIRMED, NO_VALUES, Series, total_of
 from rating.usage.site_history import Site
 
 DayValues = Sequence[int | None]
@@ -26,16 +26,30 @@ class Scan(NamedTuple):
 def scan(site: Site, start: date, end: date) -> Scan:
     first, stop = day_number(start), day_number(end)
     site.need(first)
-    wh = peak = slots = confirmed_days = 0
-    for day in filter(None, map(site.days.get, range(first, stop))):
-        total, present = total_of(day.wh.values)
-        wh, slots, stamps = wh + total, slots + len(present), day.wh.stamps
-        # Most days have one stamp throughout, and counting it is several times quicker than finding the least.
-        if stamps[0] >= CONFIRMED and (stamps.count(stamps[0]) == SLOTS_PER_DAY or min(stamps) >= CONFIRMED):
-            confirmed_days += 1
-        if present and (highest := max(present)) > peak:
-            peak = highest
-    return Scan(wh, peak, slots, 0 < confirmed_days == stop - first)
+    days = [day.wh for day in map(site.days.get, range(first, stop)) if day]
+    wh, present = _present([day.values for day in days])
+    peak = max(map(max, present), default=0)
+    return Scan(wh, peak, sum(map(len, present)), 0 < len(days) == stop - first and _are_confirmed(days))
+
+
+def _present(days: list[DayValues]) -> tuple[int, list[Sequence[int]]]:
+    """`total_of` for many days, leaving out those that have nothing."""
+    try:
+        return sum(map(sum, days)), days  # type: ignore[arg-type,return-value]
+    except TypeError:
+        present = [values for _, values in map(total_of, days) if values]
+        return sum(map(sum, present)), present
+
+
+def _are_confirmed(days: Sequence[Series]) -> bool:
+    """Days that came in one message share their stamps, and counting one is quicker than finding the least."""
+    checked = None
+    for day in days:
+        if (stamps := day.stamps) is not checked:
+            if stamps[0] < CONFIRMED or (stamps.count(stamps[0]) < SLOTS_PER_DAY and min(stamps) < CONFIRMED):
+                return False
+            checked = stamps
+    return True
 
 
 def confirmed(site: Site, number: int) -> DayValues:

@@ -126,10 +126,11 @@ def total_of(values: Sequence[int | None]) -> tuple[int, Sequence[int]]:
 def tally(days: MeterDays, first: int, end: int) -> Tally:
     """The totals of slots `first` up to `end`."""
     wh = peak = slots = varh = 0
+    first_day, last_day = first // SLOTS_PER_DAY, (end - 1) // SLOTS_PER_DAY
     for number, day in days.items():
-        low, high = first - number * SLOTS_PER_DAY, end - number * SLOTS_PER_DAY
-        if high <= 0 or low >= SLOTS_PER_DAY:
+        if not first_day <= number <= last_day:
             continue
+        low, high = first - number * SLOTS_PER_DAY, end - number * SLOTS_PER_DAY
         values = day.wh.values if low <= 0 and high >= SLOTS_PER_DAY else day.wh.values[max(low, 0) : high]
         total, present = total_of(values)
         wh, slots = wh + total, slots + len(present)

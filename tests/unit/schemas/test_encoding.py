@@ -1,6 +1,6 @@
 import json
 import re
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from io import BytesIO
 from types import SimpleNamespace
@@ -8,12 +8,13 @@ from types import SimpleNamespace
 import fastavro
 import pytest
 from avro.schema import parse
+from msgspec import to_builtins
 from msgspec.structs import replace
 
 from rating.errors import KenshinError, Refused
 from schemas import catalog
 from schemas.codec import dead_letter, decode_output, encode
-from tests.unit.schemas.samples import OUTPUTS, avsc, event, readings, refusal
+from tests.unit.schemas.samples import OUTPUTS, avro_body, avsc, event, readings, refusal
 
 CHARGE = OUTPUTS["charge"]
 
@@ -39,6 +40,20 @@ def test_a_plain_consumer_reads_a_charge():
     plain = read_plainly("charge", encode(CHARGE))
     assert (plain["total_yen"], plain["delta_yen"], plain["due"]) == (2**40, -7, CHARGE.due)
     assert plain["lines"][0]["unit_price"] == "29.80"
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"lines": CHARGE.lines * 70, "causes": CHARGE.causes * 3, "reference": "検" * 30, "kwh": 0},
+        {"lines": (), "causes": (), **dict.fromkeys(["bill_month", "start", "end", "kwh", "usage", "due"])},
+    ],
+)
+def test_a_charge_is_written_as_fastavro_would(changes):
+    charge = replace(CHARGE, **changes)
+    fields = to_builtins(charge, builtin_types=[date, datetime])
+    assert encode(charge)[10:] == avro_body(avsc("charge"), fields | {"lines": list(fields["lines"])})
 
 
 def test_a_hold_carries_its_id():
