@@ -51,7 +51,10 @@ async def add(db: Db, marks: Iterable[Mark]) -> None:
 
 async def take(db: Db, limit: int) -> list[Mark]:
     """Lock the meters of the next marks, passing over busy ones. Nobody else can then change these marks."""
+    # The table is mostly analysed empty, and sorting then looks free: each batch would read every mark that waits.
+    await db.execute("SET LOCAL enable_sort = off")
     points = [row[0] for row in await db.fetch(SQL["lock_next"], limit)]
+    await db.execute("SET LOCAL enable_sort TO DEFAULT")
     rows = await db.fetch(SQL["load"], points) if points else []
     return [Mark(point, since, decode_causes(causes), *rest) for point, since, causes, *rest in rows]
 

@@ -12,7 +12,7 @@ from rating.alerts.tripwires import AlertPolicy
 from rating.corrections.first_day_reached import EVERY_DAY
 from schemas import limits
 from schemas.topics import CHARGES, HOLDS
-from store import database, marks
+from store import database, marks, meters, migrate
 from store.marks import Mark
 from tests.support import builders as b
 from tests.support.operating import JUNE_YEN, contract, june, point
@@ -99,3 +99,20 @@ def test_events_of_any_type_have_a_bound():
     require_ratable(payments)
     with pytest.raises(TooManyEvents, match="20,000 of type payment, 1 of type contract"):
         require_ratable([*payments, b.low_contract()])
+
+
+async def test_taking_marks_reads_only_those_taken_though_the_table_was_analysed_empty(settings):
+    points = [f"03{number:020}" for number in range(3000)]
+    async with database.connect(settings.database_url, by_key=True) as db:
+        await migrate.migrate(db)
+        await meters.lock(db, points)
+        for _ in range(3):
+            await marks.add(db, [Mark(one, EVERY_DAY) for one in points])
+            await marks.remove(db, points)
+        await db.execute("VACUUM ANALYZE")
+        await marks.add(db, [Mark(one, EVERY_DAY) for one in points])
+        async with db.transaction():
+            read = "SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_xact_user_tables WHERE relname = 'marks'"
+            before = await db.fetchval(read)
+            assert len(await marks.take(db, 10)) == 10
+            assert await db.fetchval(read) - before < 100
