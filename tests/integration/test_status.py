@@ -64,6 +64,7 @@ def events():
         b.flat_readings("2026-03-01", "2026-04-01", 250),
         b.readings("2026-03-31T23:30", [9000, 50_000], issued_at=b.LATER),
         b.payment("2026-07-01", 5000),
+        b.termination("2026-04-20"),  # or the clock would call later months overdue, at a moment of its own
     ]
 
 
@@ -76,8 +77,7 @@ async def test_the_machines_time_zone_changes_no_charge_and_makes_no_event(setti
     assert [(charge["kind"], charge["kwh"]) for charge in offline[0]] == [("bill", 381), ("late_interest", None)]
     published = []
     for zone in zones:
-        # The months since have no data, and the clock would call them overdue at a moment of its own.
-        with worker_process(settings, tmp_path / "log", TZ=zone, KENSHIN_OVERDUE_DAYS="3650") as process:
+        with worker_process(settings, tmp_path / "log", TZ=zone) as process:
             process.wait_until_ready()
             await service.send(events)
             assert kenshin(settings, "rerate", "--all", TZ=zone).returncode == 0
