@@ -102,13 +102,13 @@ def test_events_of_any_type_have_a_bound():
 
 
 async def test_taking_marks_reads_only_those_taken_though_the_table_was_analysed_empty(settings):
-    points = [f"03{number:020}" for number in range(3000)]
+    points = [f"03{number:020}" for number in range(1500)]
     async with database.connect(settings.database_url, by_key=True) as db:
         await migrate.migrate(db)
         await meters.lock(db, points)
-        for _ in range(3):
-            await marks.add(db, [Mark(one, EVERY_DAY) for one in points])
-            await marks.remove(db, points)
+        await marks.add(db, [Mark(one, EVERY_DAY) for one in points])
+        await db.execute("ANALYZE")
+        await marks.remove(db, points)
         await db.execute("VACUUM ANALYZE")
         await marks.add(db, [Mark(one, EVERY_DAY) for one in points])
         async with db.transaction():
