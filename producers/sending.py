@@ -29,10 +29,10 @@ class Sender:
         After any error this sender must not be used again.
         """
         spans: dict[Partition, range] = {}
-        for partition, placed in await self.deliver_in_batches(records):
-            span = spans.setdefault(partition, placed)
-            if placed.start == span.stop:
-                spans[partition] = range(span.start, placed.stop)
+        for sent in await self.deliver(records):
+            partition = sent.topic.removeprefix(self._prefix), sent.partition
+            span = spans.get(partition, range(sent.offset, sent.offset))
+            spans[partition] = range(span.start, span.stop + (sent.offset == span.stop))
         return spans
 
     async def deliver(self, records: Iterable[Encoded]) -> list[RecordMetadata]:
