@@ -43,6 +43,11 @@ def take_trap(folder, step):
     return action
 
 
+def _leaves_something_to_adopt(_, placed):
+    """Dead letters alone would never lead to the step `recovery-adopted`."""
+    return any(topic in recovery.ADOPTED for topic, _ in placed)
+
+
 def lay_traps(folder):
     async def reach(step, db=None):
         action = take_trap(folder, step)
@@ -78,7 +83,7 @@ def lay_traps(folder):
     wrap(settling.Settler, "settle", before="rater-locked")
     wrap(rater, "save", after="rater-written", when=lambda arguments, _: any(s.revisions for s in arguments[1]))
     wrap(rater.Rater, "rate_marked", after="rater-committed", when=lambda _, count: count)
-    wrap(sending.Sender, "send", before="relay-read", after="relay-acknowledged")
+    wrap(sending.Sender, "send", before="relay-read", after="relay-acknowledged", when=_leaves_something_to_adopt)
     wrap(outbox, "delete", after="relay-deleted", when=lambda arguments, _: arguments[1])
     wrap(relay.Relay, "publish_oldest", after="relay-committed", when=lambda _, count: count)
     wrap(recovery, "_adopt", after="recovery-adopted", when=lambda arguments, _: arguments[1])

@@ -14,6 +14,7 @@ from tests.support import builders as b
 from tests.support.servers import eventually
 
 NEXT_SLOT = b.readings("2026-06-10", [700])
+USED = "SELECT wh, slots FROM rolling_usage WHERE slots > 0"  # later months are open too, with no value
 # 372 kWh: 900 + 120 × 20 + 180 × 25 + 72 × 30 = 9,960, and a levy of 372 × 4.18 = 1,554.96.
 JUNE_YEN = 9_960 + 1_554
 
@@ -35,7 +36,7 @@ async def service(settings, workers):
 
 async def assert_counted_once(service):
     await service.settle()
-    assert [tuple(row) for row in await service.fetch("SELECT wh, slots FROM rolling_usage")] == [(700, 1)]
+    assert [tuple(row) for row in await service.fetch(USED)] == [(700, 1)]
     assert [(r.revision, r.total_yen) for r in await service.published(CHARGES)] == [(1, JUNE_YEN)]
 
 
@@ -63,7 +64,7 @@ async def test_sigterm_in_the_middle_of_a_batch_finishes_it(service, workers, tm
     await service.publish([NEXT_SLOT])
     assert await workers.running[0].ended() == 0
     assert await service.has_committed_all()
-    assert [tuple(row) for row in await service.fetch("SELECT wh, slots FROM rolling_usage")] == [(700, 1)]
+    assert [tuple(row) for row in await service.fetch(USED)] == [(700, 1)]
     assert await service.fetch("SELECT * FROM workers") == []
 
 
