@@ -14,7 +14,9 @@ SQL = named_queries("holds")
 
 def hold_of(row: Record) -> Hold:
     fields = {name: row[name] for name in Hold.__struct_fields__ if name != "state"}
-    return Hold(**fields | {name: wording.worded(row[name], row["wording"]) for name in ("message", "remedy")})
+    for name in ("message", "remedy"):
+        fields[name] = wording.worded(row[name], row["wording"])
+    return Hold(**fields)
 
 
 async def of_sites(db: Db, supply_points: Sequence[str]) -> defaultdict[str, list[Hold]]:

@@ -61,6 +61,8 @@ def _worded(message: Message, at_a_shell: bool) -> str:
 
 
 def _day(day: str) -> str:
+    """With any time of day in Japan, to the minute."""
+    day = re.sub(r"T(\d\d:\d\d):[\d.]+\+09:00", r" \1", day)
     return re.sub(r"(\d{4})-(\d\d)-(\d\d)", r"\1/\2/\3", day)
 
 
@@ -74,7 +76,7 @@ def _name(code: str) -> str:
 
 def _field(path: str) -> str:
     """A clerk knows a field by its column's heading, and whoever sends events by its name."""
-    heading = catalogue()["fields"].get(path)
+    heading = catalogue()["fields"].get(re.sub(r"\[\d+\]", "", path))
     return f"「{heading}」（`{path}`）" if heading else f"`{path}`"
 
 

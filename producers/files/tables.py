@@ -16,7 +16,7 @@ from producers.files.sorter import Sorter
 from rating.events import Event
 from rating.messages import say
 
-_NO_TABLE = say(
+_NO_TABLE: str = say(
     "no_table",
     "found neither 30-minute values (dates with a year, times or slot numbers, and values) nor the headings "
     "of a table that `kenshin template` shows",
