@@ -29,7 +29,8 @@ def read_csv(source: Source, encoding: str) -> Iterator[Event]:
 
 def read_sheets(source: Source, sheets: Iterable[Sheet]) -> Iterator[Event]:
     """The sheets of a workbook share a sorter, so that a slot on two of them is noticed."""
-    found, why_not = False, _NO_TABLE
+    found = False
+    why_not: str = _NO_TABLE
     with Sorter(source, absent_meters_are_missing=True, doubts_values=True) as sorter:
         for sheet in (sheet for sheet in sheets if sheet.head):
             if is_spot_table(sheet.head):
