@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from rating.results import Charge
 from schemas.topics import CHARGES
 from tests.support import builders as b
-from tests.support.clerk import PATIENCE, confirm, sign_in, upload
+from tests.support.clerk import PATIENCE, confirm, overview, sign_in, upload
 from tests.support.desk import OLD_PROVIDER, chromium, console_with_sign_in, json_lines
 from tests.support.service import running, standing_of
 
@@ -45,8 +45,7 @@ def files(tmp_path):
 
 
 def work_list(page):
-    page.goto("/?month=2026-06")
-    page.locator("#work h2 .tag:is(.good, .warn)").wait_for()
+    overview(page, "?month=2026-06")
     return [int(count) for count in page.locator("#work .value").all_inner_texts()]
 
 
@@ -66,6 +65,11 @@ def test_a_clerk_and_an_approver_take_a_month_to_the_same_charges_as_kenshin_rat
         assert work_list(clerk) == [1, 2, 0, 0]
 
         clerk.get_by_role("link", name="確定値の欠測").click()
+        clerk.get_by_role("link", name="方法を選んで協定").click()
+        for method, is_asked in (("fixed", True), ("previous_month", False)):
+            clerk.get_by_label("協定の方法").select_option(method)
+            expect(clerk.get_by_label("使用電力量（kWh）")).to_be_visible(visible=is_asked)
+        clerk.go_back()
         clerk.get_by_role("button", name="欠測を補完").click()
         expect(clerk.locator("#sources tr", has_text="補間")).to_contain_text("1.000", timeout=PATIENCE)
         confirm(clerk, "協定を登録する")

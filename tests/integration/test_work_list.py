@@ -17,7 +17,7 @@ from kenshin.demo.tour import Tour
 from kenshin.tasks import reconciling
 from rating.timeline import JST, add_months, month_of
 from tests.support.desk import Person
-from tests.support.servers import isolated
+from tests.support.servers import eventually, isolated
 from tests.support.service import running
 
 
@@ -31,14 +31,17 @@ def demo(servers, tmp_path_factory):
             yield service, clerk, files
 
 
+def overview(clerk, query=""):
+    return asyncio.run(eventually(lambda: 'id="counting"' not in (page := clerk.get(f"/{query}").text) and page))
+
+
 def counts(page):
     return [int(count) for count in re.findall(r'class="value">(\d+)<', page)]
 
 
 def test_the_work_list_is_what_reconcile_says_and_ends_ready_to_invoice(demo):
     service, clerk, (values, price) = demo
-    clerk.read("/")  # until it has stopped counting
-    page = clerk.get("/").text
+    page = overview(clerk)
     month = re.search(r'href="/months/([\d-]+)"', page)[1]
     reconciled = json.decode(service.command("reconcile", "--month", month, "--json").stdout)
     assert counts(page)[:4] == [reconciled[name] for name in ("billed", "held", "running", "no_data")] == [5, 5, 0, 1]
@@ -59,9 +62,9 @@ def test_the_work_list_is_what_reconcile_says_and_ends_ready_to_invoice(demo):
     job = clerk.upload(price.name, price.read_bytes())
     assert "yen_per_kwh -7.72" in clerk.take(job, "submit")
     clerk.take(job, "approve")
-    assert "All billed, with things to look at" in clerk.read("/")
+    assert "All billed, with things to look at" in overview(clerk)
     clerk.take(clerk.begin("/dead-letters/dismiss", every="1"), "confirm")
-    assert "Ready to invoice" in clerk.read("/")
+    assert "Ready to invoice" in overview(clerk)
 
     exported = clerk.get(f"/months/{month}.csv?lang=ja").content.decode("utf-8-sig")
     rows = list(csv.DictReader(io.StringIO(exported)))
@@ -86,7 +89,7 @@ def test_a_month_that_is_slow_to_count_answers_at_once_and_says_so(demo, monkeyp
     page = clerk.get(f"/?month={not_begun}").text
     may_go_on.set()
     assert ("Still counting" in page, counts(page)[:4]) == (True, [0, 0, 0, 0])
-    assert "Still to bill: 11" in clerk.read(f"/?month={not_begun}")
+    assert "Still to bill: 11" in overview(clerk, f"?month={not_begun}")
     assert len(clerk.get(f"/months/{not_begun}.csv?standing=running").text.splitlines()) == 1 + 11
 
 

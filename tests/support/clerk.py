@@ -19,13 +19,20 @@ def sign_in(browser, url, name):
     return page
 
 
+def overview(page, query=""):
+    """Once it has counted the month."""
+    page.goto(f"/{query}")
+    while page.locator("#counting").count():
+        page.reload()
+
+
 def upload(page, *paths):
     page.goto("/")
     page.get_by_role("link", name="ファイルを取り込む").first.click()
     page.locator("[type=file]").set_input_files(paths)
     page.get_by_role("button", name="読み取って試算する").click()
+    page.locator(".decision").wait_for()
     page.reload()
-    page.locator("#decision", has_text=re.compile("よろしいですか|承認が必要")).wait_for()
 
 
 def confirm(page, button):

@@ -32,6 +32,9 @@ class Kept:
         self._answers: dict[Hashable, _Answer] = {}
         self._turn = asyncio.Lock()  # so that they take only one of the pages' connections
 
+    def is_under_way(self, question: Hashable) -> bool:
+        return question in self._answers and not self._answers[question].task.done()
+
     def answer(self, question: Hashable, signs: object, work_out: Callable[[Db], Awaitable[T]]) -> asyncio.Future[T]:
         """Afresh if `signs`, which are cheap to read, have changed. Hold no connection during a long wait for it."""
 

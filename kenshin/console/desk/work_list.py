@@ -27,7 +27,7 @@ from store.month_close import Entry, Standing
 router = APIRouter()
 
 _CAUSES_SHOWN = 20
-_PATIENCE_SECONDS = 0.1
+_PATIENCE_SECONDS = 1
 _EXPORTED_AT_ONCE = 5000
 _JAPANESE_HEADINGS = (
     *("契約番号", "供給地点特定番号", "請求月", "状況", "使用期間の初日", "使用期間の末日"),
@@ -53,9 +53,10 @@ def month_at_hand(months: Sequence[MonthTotals]) -> MonthTotals | None:
 
 async def work_list(request: Request, source: Database, db: Db, stored: MonthTotals) -> WorkList:
     month = stored.bill_month
+    patience = 0 if kept_by(request).is_under_way(month) else _PATIENCE_SECONDS
     counting = await _unstored(request, source, db, month)
     causes = await browsing.hold_causes(db, month)
-    _, unfinished = await asyncio.wait([counting], timeout=_PATIENCE_SECONDS)
+    _, unfinished = await asyncio.wait([counting], timeout=patience)
     more = Counter(entry.standing for entry in ([] if unfinished else counting.result()))
     totals = structs.replace(stored, **{name: getattr(stored, name) + count for name, count in more.items()})
     return WorkList(totals, causes[:_CAUSES_SHOWN], len(causes[_CAUSES_SHOWN:]), bool(unfinished))
