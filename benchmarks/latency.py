@@ -44,14 +44,14 @@ async def alert_delays(rig: Rig, portfolio: Portfolio, slots: range, rate: float
 
 
 async def _produce(rig: Rig, ticks: list[tuple[Packed, list[str]]], produced: dict[str, float]) -> None:
-    started = monotonic()
-    async with asyncio.TaskGroup() as sending:
-        for number, (packed, probes) in enumerate(ticks):
-            due = started + number * TICK_SECONDS
-            await asyncio.sleep(due - monotonic())
-            # The time it was due, so that a producer held up by the load does not flatter the result.
-            produced.update(dict.fromkeys(probes, due))
-            sending.create_task(rig.send(packed))
+    started, queued = monotonic(), []
+    for number, (packed, probes) in enumerate(ticks):
+        due = started + number * TICK_SECONDS
+        await asyncio.sleep(due - monotonic())
+        # The time it was due, so that a producer held up by the load does not flatter the result.
+        produced.update(dict.fromkeys(probes, due))
+        queued += await rig.queue(packed)
+    await asyncio.gather(*queued)
 
 
 async def _consume(consumer: kafka.AIOKafkaConsumer, produced: dict[str, float], count: int) -> list[float]:

@@ -56,8 +56,11 @@ class Rig:
         return packed + [(*place, batch) for place, batch in filling.items()]
 
     async def send(self, packed: Packed) -> None:
-        sending = [await self.producer.send_batch(batch, topic, partition=number) for topic, number, batch in packed]
-        await asyncio.gather(*sending)
+        await asyncio.gather(*await self.queue(packed))
+
+    async def queue(self, packed: Packed) -> list[asyncio.Future]:
+        """One caller at a time: aiokafka soon times out those that wait for a partition together."""
+        return [await self.producer.send_batch(batch, topic, partition=number) for topic, number, batch in packed]
 
     async def fill(self, events: Iterable[Event]) -> None:
         await self.send(self.pack(events))

@@ -115,9 +115,8 @@ def main() -> None:
         settings = structs.replace(given, kafka=stack.kafka.address, database_url=stack.postgres.url)
         figures = uvloop.run(_on_the_stack(settings, options))
         stack.abort()
-    if (
-        options.growth is None and "files" in options.parts
-    ):  # with the servers gone, so that they do not share the cores
+    # With the servers gone, so that they do not share the cores.
+    if options.growth is None and "files" in options.parts:
         figures |= files.run(scale=options.contracts / CONTRACTS)
     print(json.dumps(figures))
 

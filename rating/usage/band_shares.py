@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from rating.contracts.conditions import required_size
 from rating.contracts.contract_life import Life
@@ -109,10 +109,10 @@ def weigh_slots(tariffs: dict[date, Tariff], days: Iterable[tuple[date, DayUse]]
     for (tariff, runs), alike in groupby(days, lambda one: (tariffs[one[0]], _bands_on(tariffs[one[0]], one[0]))):
         uses = [use for _, use in alike]
         # `isinstance` would go through the abstract base classes.
-        by_slot = [use for use in uses if type(use) is not Fraction]
+        by_slot = cast("list[Sequence[int]]", [use for use in uses if type(use) is not Fraction])
         spread = sum([use for use in uses if type(use) is Fraction])
         for band, first, end in runs:
-            wh: Wh = sum([sum(use[first:end]) for use in by_slot])  # type: ignore[index]
+            wh: Wh = sum([sum(use[first:end]) for use in by_slot])
             if spread:
                 wh += Fraction(spread * (end - first), SLOTS_PER_DAY)
             weights[tariff, band] = weights.get((tariff, band), 0) + wh
