@@ -4,8 +4,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import ClassVar, Literal
 
-from msgspec import Struct
-
+from rating.event_parts import Band, Basic, Discount, Extra, Flat, Minimum, Tier, Value
 from rating.timeline import Month
 
 Day = date
@@ -33,10 +32,6 @@ ChargeKind = Literal["bill", "late_interest", "start_delay", "early_termination"
 DoubtReason = Literal[
     "impossible_price", "impossible_usage", "read_mismatch", "unusual_usage", "large_bill", "use_without_contract"
 ]
-
-
-class Value(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
-    """A part of an event."""
 
 
 class BaseEvent(Value, frozen=True, kw_only=True, tag_field="type"):
@@ -270,66 +265,6 @@ class Acceptance(BaseFact, frozen=True, kw_only=True, tag="acceptance"):
     def identity(self) -> str:
         # The slash stays when there is no month, since a contract's id may begin with one.
         return f"{self.bill_month or ''}/{self.contract_id}"
-
-
-class FirstUnits(Value, frozen=True, kw_only=True):
-    size: Decimal
-    yen: Decimal
-
-
-class Basic(Value, frozen=True, kw_only=True):
-    per: Literal["contract", "10A", "kVA", "kW"]
-    yen: Decimal
-    first: FirstUnits | None = None
-    demand: bool = False
-
-
-class Flat(Value, frozen=True, kw_only=True):
-    kwh: int
-    yen: Decimal
-
-
-class Minimum(Value, frozen=True, kw_only=True):
-    kwh: int
-    yen: Decimal
-
-
-class Tier(Value, frozen=True, kw_only=True):
-    up_to_kwh: int | None = None
-    yen: Decimal
-
-
-class BandTier(Value, frozen=True, kw_only=True):
-    kwh: int
-    yen: Decimal
-
-
-class Band(Value, frozen=True, kw_only=True):
-    name: str
-    yen: Decimal
-    season: Literal["summer", "other"] | None = None
-    hours: tuple[str, str] | None = None
-    days: Literal["working"] | None = None
-    above: tuple[BandTier, ...] = ()
-
-
-class Extra(Value, frozen=True, kw_only=True):
-    code: str
-    name: str
-    name_en: str | None = None
-    clause: str | None = None
-    per: Literal["kWh", "half_hour", "kW", "contract"]
-    yen: Decimal | None = None
-    figure: str | None = None
-    kw: Decimal | None = None
-    power_factor: bool = False
-
-
-class Discount(Value, frozen=True, kw_only=True):
-    name: str
-    percent: Decimal
-    of: Literal["basic", "energy", "both"] = "both"
-    max_yen: Decimal | None = None
 
 
 class PriceList(BaseFact, frozen=True, kw_only=True, tag="price_list"):
