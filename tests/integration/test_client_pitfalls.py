@@ -180,3 +180,9 @@ async def test_a_worker_starts_again_though_one_part_misses_its_cancellation(set
         await service.send([b.low_prices(), b.low_contract(), b.meter_read("2026-06", "2026-06-10", kwh="372")])
     assert [(r.revision, r.kwh) for r in await service.published(CHARGES)] == [(1, 372)]
     assert [e["error"] for e in logged if e["event"] == "worker_interrupted"] == ["ConnectionResetError: cut"]
+
+
+@pytest.mark.parametrize("texts", [["NULL", None, "", "{契, 約}"], ['a"b', "c\\n", None, "", "d\n\x01", "null"]])
+async def test_any_text_reaches_the_database_unchanged_as_an_arrays_text(settings, texts):
+    async with database.connect(settings.database_url) as db:
+        assert await db.fetchval("SELECT $1::text::text[]", database.array_text(texts)) == texts
