@@ -13,7 +13,7 @@ MANUAL = Path(__file__).parents[3] / "docs" / "settings.md"
 
 
 def test_the_manual_lists_every_setting_with_its_default():
-    rows = dict(re.findall(r"^\| `(KENSHIN_\w+)` \| (?:`(\S+)` )?\|", MANUAL.read_text(encoding="utf-8"), re.MULTILINE))
+    rows = dict(re.findall(r"(?m)^\| `(KENSHIN_\w+)` \| (?:`([^`]+)` )?\|", MANUAL.read_text(encoding="utf-8")))
     defaults = {variable(name): getattr(Settings(), name) for name in Settings.__struct_fields__}
     assert {name: bool(text) for name, text in rows.items()} == {n: v not in (None, "") for n, v in defaults.items()}
     assert Settings.from_environment(rows) == Settings()

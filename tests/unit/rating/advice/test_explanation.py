@@ -1,3 +1,4 @@
+from datetime import date, timedelta
 from pathlib import Path
 
 import msgspec
@@ -40,9 +41,18 @@ def test_a_charge_of_a_case_follows_from_the_prices_listed_and_reads_in_both_lan
                 assert charge in rate_site(site, book_of(found.events, portfolio.prices, charge)).charges
 
 
+def identities_in(event):
+    """Spot prices are listed by runs of days."""
+    if event.type != "spot_prices" or ".." not in event.identity:
+        return [event.identity]
+    days, _, area = event.identity.partition("/")
+    first, last = map(date.fromisoformat, days.split(".."))
+    return [f"{first + timedelta(n)}/{area}" for n in range((last - first).days + 1)]
+
+
 def book_of(used, prices, charge):
     """Only the listed prices, and the price lists of the contract's earlier days, which settle its terms."""
-    listed = {(event.type, event.identity) for event in used}
+    listed = {(event.type, identity) for event in used for identity in identities_in(event)}
     kept = [
         fact
         for fact in (*b.reference().facts, *prices)
