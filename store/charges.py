@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import datetime
 from typing import NamedTuple, cast
 
+from compat.tuples import GrownTuple
 from rating.errors import Refused
 from rating.results import Revision
 from rating.timeline import Month
@@ -15,7 +16,7 @@ from store.database import Db, array_text, columns, named_queries
 SQL = named_queries("charges")
 
 
-class Standing(NamedTuple):
+class Standing(GrownTuple, frozen=True):
     """A charge's last revision. Most comparisons need no more than the total, so the rest is decoded on demand."""
 
     charge_id: str
@@ -24,6 +25,8 @@ class Standing(NamedTuple):
     record: bytes
     unposted_yen: int = 0
     """What the deltas lack of the total, after two databases have revised the charge. Otherwise nothing."""
+
+    _fields = ("charge_id", "revision", "total_yen", "record")
 
     def decode(self) -> Revision:
         return _decode(self.record)

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime
-from typing import NamedTuple
 
 from msgspec import json
 
+from compat.tuples import GrownTuple
 from rating.alerts.tripwires import AlertPolicy
 from rating.results import Cause
 from rating.timeline import slot_at
@@ -20,7 +20,7 @@ _encode_lines = json.Encoder().encode_lines
 _decode_lines = json.Decoder(DatedCause).decode_lines
 
 
-class Mark(NamedTuple):
+class Mark(GrownTuple, frozen=True):
     supply_point: str
     since: date
     causes: Sequence[DatedCause] = ()
@@ -29,6 +29,8 @@ class Mark(NamedTuple):
     heard_until: datetime | None = None
     new_payments_only: bool = False
     """Nothing has changed but that the payments in `causes` have come."""
+
+    _fields = ("supply_point", "since", "causes", "urgent", "heard_until")
 
 
 def encode_causes(causes: Sequence[DatedCause]) -> str:

@@ -8,6 +8,7 @@ from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple, cast
 
+from compat.tuples import GrownTuple
 from rating.contracts.conditions import required_size
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span, days_between
@@ -43,7 +44,7 @@ class Share(NamedTuple):
         return f"{self.band.name} {namesakes.index(self.band) + 1}" if len(namesakes) > 1 else self.band.name
 
 
-class Energy(NamedTuple):
+class Energy(GrownTuple, frozen=True):
     """What a bill prices. `used` says that at least one Wh was. One list with tiers has no `shares`.
 
     `half_hours` are there only for a list that prices them.
@@ -53,6 +54,8 @@ class Energy(NamedTuple):
     used: bool
     shares: Sequence[Share] = ()
     half_hours: HalfHours = ()
+
+    _fields = ("kwh", "used", "shares")
 
 
 def tariffs_by_day(book: PriceBook, life: Life, span: Span) -> dict[date, Tariff]:

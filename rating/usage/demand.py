@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 from math import isqrt
-from typing import NamedTuple
 
+from compat.tuples import GrownTuple
 from rating.contracts.conditions import required_size
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span, days_between, months_on
@@ -23,7 +23,7 @@ LOW_VOLTAGE_RATCHET_MONTHS = 12
 _LEAST_LOW_VOLTAGE_KW = Decimal("0.5")
 
 
-class Demand(NamedTuple):
+class Demand(GrownTuple, frozen=True):
     """What a high-voltage bill needs besides energy. `ratchet_kw` is None where the size is the contract kW.
 
     Where the size crosses the terms' dividing line, `sides_kw` has the maximum demand under it and from it up.
@@ -33,6 +33,8 @@ class Demand(NamedTuple):
     ratchet_kw: int | None
     power_factor: int
     sides_kw: tuple[int, int] | None = None
+
+    _fields = ("max_kw", "ratchet_kw", "power_factor")
 
     @property
     def small_days_kw(self) -> int:

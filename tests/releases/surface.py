@@ -111,12 +111,21 @@ def log_events():
     return {event for text in sources for event in re.findall(r'\blog\.\w+\(\s*"(\w+)"', text)}
 
 
+def tuples():
+    """A named tuple is unpacked, so it cannot gain a field as other classes can. See compat/tuples.py."""
+    for module in modules():
+        for name, is_callable in _defined_in(module):
+            if is_callable and not name.startswith("_") and hasattr(getattr(module, name), "_fields"):
+                yield " ".join([name, *getattr(module, name)._fields])
+
+
 LISTS = {
     "commands": commands,
     "routes": routes,
     "settings": lambda: map(variable, Settings.__struct_fields__),
     "metrics": metric_names,
     "log_events": log_events,
+    "tuples": tuples,
     "topics": lambda: (
         f"{topic} {topics.TYPE_NAMES[kind]}" for topic, kinds in topics.CARRIED.items() for kind in kinds
     ),

@@ -23,11 +23,16 @@ class Column(NamedTuple):
     required: bool = False
     words: Mapping[str, str] = {}
     also: tuple[str, ...] = ()
-    in_template: bool = True
 
     @property
     def english(self) -> str:
         return self.field.replace(".", "_")
+
+    @property
+    def in_template(self) -> bool:
+        """Of the numbered parts, a template shows only the first few."""
+        part, *rest = self.field.split(".")
+        return part not in _IN_TEMPLATE or int(rest[0]) <= _IN_TEMPLATE[part]
 
 
 EXAMPLE_POINT = "03-0000-0000-0000-0000-0001"
@@ -58,6 +63,7 @@ _EXAMPLE_BANDS = [
     ("",) * 5,
 ]
 _MOST_BANDS, _MOST_EXTRAS = 12, 8
+_IN_TEMPLATE = {"bands": len(_EXAMPLE_BANDS), "extras": 1}
 
 
 def _band(number: int) -> list[Column]:
@@ -69,7 +75,7 @@ def _band(number: int) -> list[Column]:
         Column("hours", "hours", ("時間",), hours),
         Column("days", "word", ("曜日",), days, words={"平日": "working"}),
     ]
-    return _numbered("band", "区分", number, parts, in_template=number <= len(_EXAMPLE_BANDS))
+    return _numbered("band", "区分", number, parts)
 
 
 def _extra(number: int) -> list[Column]:
@@ -82,16 +88,15 @@ def _extra(number: int) -> list[Column]:
         Column("clause", "text", ("条項",)),
         Column("power_factor", "flag", ("力率割引",)),
     ]
-    return _numbered("extra", "追加項目", number, parts, in_template=number == 1)
+    return _numbered("extra", "追加項目", number, parts)
 
 
-def _numbered(name: str, japanese: str, number: int, parts: list[Column], in_template: bool) -> list[Column]:
+def _numbered(name: str, japanese: str, number: int, parts: list[Column]) -> list[Column]:
     return [
         part._replace(
             field=f"{name}s.{number}.{part.field}",
             japanese=(f"{japanese}{number}{part.japanese[0]}",),
             also=(f"{name}{number}{part.field}",),
-            in_template=in_template,
         )
         for part in parts
     ]
