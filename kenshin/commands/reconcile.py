@@ -68,7 +68,7 @@ def _print_totals(t: Reconciliation) -> None:
     rows.append(["no_data", t.no_data, "Past the reading day with no value, read or agreement" if t.no_data else None])
     print_table(["Standing", "Contracts>", ""], rows)
     if t.use_without_contract:
-        print(f"{counted(t.use_without_contract, 'contract')} have use that nobody pays for: see `kenshin holds`.")
+        print(f"Nobody pays for some use at {counted(t.use_without_contract, 'contract')}: see `kenshin holds`.")
     if t.unrated:
         print(f"The service has {counted(t.unrated, 'supply point')} still to rate, so these figures may move.")
     if t.billed < t.contracts:

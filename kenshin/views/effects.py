@@ -47,7 +47,7 @@ def print_effects(effects: Effects) -> None:
         _print_plans(effects)
     if effects.holds:
         rows = ([h.reason, h.count, f"{name_of(h.example)}: {h.example.message}"] for h in effects.holds)
-        print_table(["New holds", "Count>", "For example"], rows)
+        print_table(["New or changed holds", "Count>", "For example"], rows)
     if effects.largest:
         print_table(["Largest changes", "Yen before>", "Yen after>", "Change>", "Lines"], map(_row, effects.largest))
 

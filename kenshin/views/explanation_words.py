@@ -60,11 +60,11 @@ _WORDS = {
     "The bill as it would be": ("The bill as it would be", "保留中の請求内容"),
     "doubt": ("{name}: {finding}", "{name}：{finding}"),
     "accepted": ("Accepted at {kwh:,} kWh by {by}, on {at}.", "{by} が {at} に {kwh:,} kWh で承認しました。"),
-    "impossible_price": ("", "単価が異常です"),
-    "impossible_usage": ("", "使用量が契約に対して過大です"),
-    "read_mismatch": ("", "検針値と 30 分値が一致しません"),
-    "unusual_usage": ("", "使用量が急増または急減しています"),
-    "large_bill": ("", "請求額が高額です"),
+    "impossible_price": ("Impossible price", "単価が異常です"),
+    "impossible_usage": ("Impossible usage", "使用量が契約に対して過大です"),
+    "read_mismatch": ("Read mismatch", "検針値と 30 分値が一致しません"),
+    "unusual_usage": ("Unusual usage", "使用量が急増または急減しています"),
+    "large_bill": ("Large bill", "請求額が高額です"),
     # The period
     "Period": ("Period", "算定期間"),
     "metering": (

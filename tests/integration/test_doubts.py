@@ -75,6 +75,7 @@ async def test_one_bill_is_shown_accepted_explained_and_held_again_when_its_usag
     service.command(*accept, "--yes", "--wait")
     assert (await kwh_billed(service), held(service)) == ({"C1": 900}, set())
     explained = service.command("explain", "--contract", "C1", "--month", "2026-06").stdout
+    assert "\nRead mismatch: The meter read says 900 kWh" in explained
     assert "528 kWh apart, where 90 would pass" in explained
     assert "Accepted at 900 kWh by 佐藤" in explained
     assert "has no doubt that stands" in service.command(*accept, "--yes").stdout
