@@ -10,6 +10,7 @@ from rating.billing.bills import check_same_tax_basis, tariff_of
 from rating.billing.lines import Item, cut_to_yen, item, percent, ratio
 from rating.billing.monthly_basic import monthly_basic
 from rating.billing.totals import tax_inside, tax_on
+from rating.checks.prices import require_possible_basic
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import days_between
 from rating.hold_reasons import Held
@@ -51,6 +52,7 @@ def _periods(book: PriceBook, life: Life, first: date, end: date, share: Decimal
         lambda day: (calendar.month_holding(day), monthly_basic(life, day, tariff_of(book, life, day, first))),
     ):
         check_same_tax_basis(tariff_of(book, life, first), basic.tariff)
+        require_possible_basic(book, basic.tariff)
         days = list(group)
         part = ratio(len(days), (calendar.close(month) - calendar.open(month)).days)
         detail = f"{days[0]}〜{days[-1]}", f"{days[0]} to {days[-1]}"

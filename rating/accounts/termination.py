@@ -8,6 +8,7 @@ from rating.accounts.other_charges import other_charge
 from rating.billing.bills import tariff_of
 from rating.billing.lines import Item, cut_to_yen, item, times
 from rating.billing.monthly_basic import MonthlyBasic, monthly_basic
+from rating.checks.prices import require_possible_basic
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import ONE_DAY, Span, months_after
 from rating.exact import text
@@ -58,6 +59,7 @@ def cancellation_charge(book: PriceBook, life: Life) -> Charge | None:
     assert life.end
     _require_whole_chain(life)
     basic = monthly_basic(life, life.start, tariff_of(book, life, life.start))
+    require_possible_basic(book, basic.tariff)
     items = [_basic_left(basic, term_left(life.contract.signed_on or life.start, life.end))]
     yen, rounding = cut_to_yen(basic.tariff.terms, items)
     return other_charge(life, basic.tariff.terms, "early_termination", life.start, [*items, rounding]) if yen else None

@@ -141,9 +141,6 @@ class Estimator:
 
     @lazy
     def _price_doubt(self) -> Doubt | None:
-        is_off = "impossible_price" in self.ledger.book.limits(self.tariff.prices.plan).off
-        if is_off:
-            return None
         listed = impossible_listed_price(self.ledger.book, self.tariff)
         return listed or impossible_extra_price(self._book, self.tariff, self._area, self.span.bill_month)
 

@@ -11,6 +11,7 @@ from rating.hold_reasons import Held
 from rating.messages import in_a_row, say
 from rating.results import Charge
 
+PRICE_REMEDY = say("correct_price", "Send the price again, corrected, or raise its limit with check_limits.")
 _CURES = {
     "impossible_usage": say("cure_values", "Send the readings or the meter_read again, corrected"),
     "read_mismatch": say("cure_values", "Send the readings or the meter_read again, corrected"),
@@ -51,7 +52,7 @@ class Doubted(Held):
 
 def _remedy(doubt: Doubt, charge: Charge) -> str:
     if not doubt.can_be_accepted:
-        return say("correct_price", "Send the price again, corrected, or raise its limit with check_limits.")
+        return PRICE_REMEDY
     command = f"kenshin accept --contract {quote(charge.contract_id)} --month {charge.bill_month} --by NAME"
     return say(
         "correct_or_accept", "{cure}, or accept the bill with `{command}`.", cure=_CURES[doubt.reason], command=command

@@ -5,10 +5,11 @@ from functools import partial
 from typing import NamedTuple
 
 from rating.billing.bills import tariff_of, tariffs_of
-from rating.checks.doubt import Doubt
+from rating.checks.doubt import PRICE_REMEDY, Doubt
 from rating.contracts.contract_life import Life
 from rating.contracts.periods import Span
 from rating.exact import Exact, plain
+from rating.hold_reasons import Held
 from rating.messages import say
 from rating.tariffs.price_book import MonthlyRates, PriceBook
 from rating.tariffs.tariff import Tariff
@@ -75,13 +76,23 @@ def impossible_listed_price(book: PriceBook, tariff: Tariff) -> Doubt | None:
     return book.once(tariff, _beyond_limits, book, tariff, _listed(tariff))
 
 
+def require_possible_basic(book: PriceBook, tariff: Tariff) -> None:
+    """For a charge that takes the basic price with no bill to have checked it."""
+    if doubt := _beyond_limits(book, tariff, _basic(tariff)):
+        raise Held(doubt.reason, doubt.finding, PRICE_REMEDY)
+
+
 def _listed(tariff: Tariff) -> Iterator[_Price]:
     prices = tariff.prices
     yield from (_Price("tier", tier.yen, str(number)) for number, tier in enumerate(prices.tiers, 1))
     yield from (_Price("band", band.yen, band.name) for band in prices.bands)
     yield from (_Price("band", tier.yen, band.name) for band in prices.bands for tier in band.above)
-    if prices.basic and prices.basic.per != "contract":
-        yield _Price("basic", prices.basic.yen, prices.basic.per)
+    yield from _basic(tariff)
+
+
+def _basic(tariff: Tariff) -> Iterator[_Price]:
+    if (basic := tariff.prices.basic) and basic.per != "contract":
+        yield _Price("basic", basic.yen, basic.per)
 
 
 def _monthly(rates: MonthlyRates) -> Iterator[_Price]:
@@ -92,6 +103,8 @@ def _monthly(rates: MonthlyRates) -> Iterator[_Price]:
 
 def _beyond_limits(book: PriceBook, tariff: Tariff, prices: Iterable[_Price]) -> Doubt | None:
     limits = book.limits(tariff.prices.plan)
+    if "impossible_price" in limits.off:
+        return None
     for kind, yen, name in prices:
         limit = limits.basic_price_yen if kind == "basic" else limits.kwh_price_yen
         if not -limit <= yen <= limit:

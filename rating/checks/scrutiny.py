@@ -60,8 +60,7 @@ class Scrutiny:
 
     def _doubts(self, life: Life, span: Span, bill: Bill) -> Iterator[Doubt | None]:
         limits = self._ledger.book.limits(bill.charge.plan)
-        if "impossible_price" not in limits.off:
-            yield impossible_price(self._ledger.book, life, span)
+        yield impossible_price(self._ledger.book, life, span)
         yield from self._usage_doubts(life, span, limits)
         if limits.bill_yen is not None and bill.charge.total_yen > limits.bill_yen and "large_bill" not in limits.off:
             finding = say("total_over", "The total is over the limit of {bill_yen:,} yen.", bill_yen=limits.bill_yen)

@@ -17,7 +17,7 @@ from rating.results import Hold
 from rating.timeline import Month, day_date, day_number, month_start
 from rating.usage import billable_values
 from rating.usage.metered_site import Ledger
-from rating.usage.metering import read_wh
+from rating.usage.metering import legible_wh
 
 _LEAST_WH = 1000
 
@@ -67,7 +67,7 @@ def use_without_contract(ledger: Ledger, vacancy: Vacancy) -> Hold | None:
     is_off = "use_without_contract" in ledger.book.limits(life.on(vacancy.first).plan).off
     if is_off or (life.contract_id, None) in ledger.facts.acceptances:
         return None
-    days, reads = list(_confirmed_days(ledger, vacancy)), list(_read_months(ledger, vacancy))
+    days, reads = list(_confirmed_days(ledger, vacancy)), _read_months(ledger, vacancy)
     if not reads and sum(day.wh for day in days) < _LEAST_WH:
         return None
     uses = _without_double_counting(days, reads)
@@ -104,12 +104,18 @@ def _confirmed_days(ledger: Ledger, vacancy: Vacancy) -> Iterator[_Use]:
             yield _Use(day, day + ONE_DAY, Fraction(wh))
 
 
-def _read_months(ledger: Ledger, vacancy: Vacancy) -> Iterator[_Use]:
-    for month, read in ledger.facts.reads.items():
-        if vacancy.first < read.date <= vacancy.until:
-            opens = min(vacancy.life.calendar.open(month), read.date - ONE_DAY)
-            if not _is_supplied(ledger, opens, read.date) and (wh := read_wh(read)) and wh >= _LEAST_WH:
-                yield _Use(opens, read.date, wh)
+def _read_months(ledger: Ledger, vacancy: Vacancy) -> list[_Use]:
+    life = vacancy.life
+    finals = [read for read in ledger.facts.final_reads.values() if read.contract_id == life.contract_id]
+    # A final read is part of its month's, so the larger counts.
+    by_month: dict[Month, _Use] = {}
+    for read in sorted([*ledger.facts.reads.values(), *finals], key=lambda read: (legible_wh(read), read.date)):
+        if vacancy.first < read.date <= vacancy.until and (wh := legible_wh(read)) >= _LEAST_WH:
+            opens = min(life.calendar.open(read.bill_month), read.date - ONE_DAY)
+            closes = max(life.calendar.close(read.bill_month), read.date) if read.contract_id else read.date
+            if not _is_supplied(ledger, opens, closes):
+                by_month[read.bill_month] = _Use(opens, read.date, Fraction(wh))
+    return [by_month[month] for month in sorted(by_month)]
 
 
 def _without_double_counting(days: list[_Use], reads: list[_Use]) -> list[_Use]:

@@ -176,7 +176,7 @@ class Metering:
         if read := self.own_read(span):
             if (read.max_demand_kw or 0) > over_kw:
                 yield Overload("read_demand", Fraction(read.max_demand_kw or 0))
-            if (total := read_wh(read) or 0) > 24_000 * span.days * over_kw:
+            if (total := legible_wh(read)) > 24_000 * span.days * over_kw:
                 yield Overload("read_total", Fraction(total, 24_000 * span.days))
 
     def _require_possible_sources(self, span: Span, agreement: UsageAgreed) -> None:
@@ -319,6 +319,14 @@ def closed_by_facts(facts: SiteFacts, life: Life, span: Span) -> bool:
 
 def _numbers(days: Span | UsageAgreed) -> range:
     return range(day_number(days.start), day_number(days.end))
+
+
+def legible_wh(read: MeterRead) -> Wh:
+    """For a check: a register that runs backward tells it nothing, and holds no bill but its own."""
+    try:
+        return read_wh(read) or 0
+    except Held:
+        return 0
 
 
 def read_wh(read: MeterRead | None) -> Fraction | None:

@@ -2,6 +2,8 @@
 
 import pytest
 
+from rating.engine import rate_site
+from rating.tariffs.price_book import PriceBook
 from rating.timeline import add_months
 from tests.support import builders as b
 
@@ -196,3 +198,47 @@ def test_doubted_and_short_months_are_left_out_and_accepted_ones_are_not():
 
 def test_a_bill_is_large_only_over_the_limit():
     assert [low(JUNE, limits(bill_yen=yen)).reasons for yen in (11_514, 11_513)] == [[], ["large_bill"]]
+
+
+def test_a_register_that_runs_backward_holds_no_later_bill_and_hides_no_impossible_half_hour():
+    backward = b.meter_read("2026-06", "2026-07-01", register_start="900", register_end="100")
+    assert holds(high(FACTORY, backward, size="200")) == {"2026-06": "read_conflict"}
+    assert holds(high(FACTORY, backward, spike(9_999_000, "2026-06-05"), size="200"))["2026-07"] == "waiting_for_bill"
+    assert holds(high(FACTORY, backward, b.termination("2026-08-01")))["early_termination"] == "waiting_for_bill"
+
+
+def test_in_a_bill_with_two_plans_each_turns_off_the_check_of_its_own_prices():
+    dear, moved = b.high_prices(plan="dear", bands=[{"name": "all", "yen": "200"}]), {"date": "2026-06-15"}
+    found = [
+        holds(high(FACTORY, dear, limits(plan=plan, off=["impossible_price"]), changes=[moved | {"plan": "dear"}]))
+        for plan in ("dear", "high")
+    ]
+    assert found == [{}, {"2026-06": "impossible_price", "2026-07": "impossible_price"}]
+
+
+@pytest.mark.parametrize(
+    ("kind", "events", "contract"),
+    [
+        ("start_delay", [], {"agreed_start": "2026-04-01", "delayed_by": "customer"}),
+        ("early_termination", [b.termination("2026-05-01")], {"signed_on": "2026-04-01"}),
+    ],
+)
+def test_a_charge_that_has_no_bill_behind_it_is_held_for_an_impossible_basic_price(kind, events, contract):
+    slip = b.high_prices(basic={"per": "kW", "yen": "180000"}, issued_at=b.LATER)
+    rated = high(slip, *events, **contract)
+    assert (rated.charges, holds(rated)) == ([], {kind: "impossible_price"})
+    assert high(slip, b.unchecked("impossible_price"), *events, **contract).charge(kind)
+
+
+def test_no_verdict_on_a_price_reaches_another_plan_or_month_or_outlasts_its_limit():
+    def reasons(book, plan):
+        site, _ = b.site_and_book([b.low_contract(plan=plan), read(300), read(300, "2026-07")])
+        return holds(rate_site(site, book))
+
+    lists = [b.low_prices(fuel="published"), b.low_prices(plan="other")]
+    july = b.event("fuel_unit_price", plan="low", bill_month="2026-07", yen_per_kwh="1")
+    book = PriceBook(b.reference(), [*lists, fuel("200"), july])
+    assert [reasons(book, plan) for plan in ("low", "other")] == [{"2026-06": "impossible_price"}, {}]
+    changed = book.with_changes([limits(kwh_price_yen="29"), limits(plan="low", kwh_price_yen="200")])
+    assert [len(reasons(changed, plan)) for plan in ("low", "other")] == [0, 2]
+    assert [len(reasons(book, plan)) for plan in ("low", "other")] == [1, 0]

@@ -45,3 +45,18 @@ def test_a_contract_that_is_held_still_has_its_days():
 def test_it_is_released_for_good_by_an_acceptance_with_no_month_or_by_turning_it_off():
     assert unpaid(JUNE, ENDED, b.acceptance()) == unpaid(JUNE, ENDED, b.unchecked("use_without_contract")) == {}
     assert unpaid(JUNE, ENDED, b.acceptance("2026-06", 120)).keys() == {"C1"}
+
+
+def test_a_register_that_runs_backward_after_the_end_counts_for_nothing():
+    backward = b.meter_read("2026-07", "2026-07-10", register_start="900", register_end="100")
+    assert unpaid(JUNE, ENDED, backward) == unpaid(JUNE, ENDED)
+
+
+def test_a_final_read_counts_for_a_month_without_contract_days_and_not_on_top_of_the_months_read():
+    rejected = b.switch("in", "rejected", "2026-05-10", contract_id="C1")
+    final = b.meter_read("2026-06", "2026-05-25", kwh="100", contract_id="C1")
+    assert unpaid(rejected, final) == {"C1": "100 kWh were used from 2026-05-10 to 2026-05-24"}
+    assert unpaid(rejected, final, b.meter_read("2026-06", "2026-06-10", kwh="300")) == {
+        "C1": "300 kWh were used from 2026-05-10 to 2026-06-09"
+    }
+    assert unpaid(ENDED, final) == {}
