@@ -119,7 +119,9 @@ async def tampered(service, table, rows, statement):
         try:
             yield
         finally:
-            await db.execute(f"DELETE FROM {table} WHERE {rows}; INSERT INTO {table} SELECT * FROM kept")
+            await db.execute(
+                f"DELETE FROM {table} WHERE {rows}; INSERT INTO {table} OVERRIDING SYSTEM VALUE SELECT * FROM kept"
+            )
 
 
 @pytest.mark.parametrize("lost", ["revision = 2", "true"])
