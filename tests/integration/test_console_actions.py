@@ -50,7 +50,8 @@ def people(url):
 
 @pytest.fixture
 def clerk(people):
-    return people["sato"]
+    yield people["sato"]
+    people["sato"].get("/upload?lang=en")  # a cookie remembers the language
 
 
 @pytest.fixture
