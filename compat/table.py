@@ -101,5 +101,6 @@ NAMES = {
     "producers.files.sorter:LONGEST_RUN": "producers.files.series:LONGEST_RUN",
     "rating.alerts:Moment": "rating.alerts.lookout:Moment",
     "rating.alerts:watch_site": "rating.alerts.outlook:watch_site",
+    "store.sweeps:under_way": "compat.retired:sweeps_under_way",
 }
 """Names that left a module, which is given by its path of today. Those that nothing uses go to a module beside this."""

@@ -12,7 +12,7 @@ class GrownTuple(Struct, frozen=True, order=True, array_like=True):
     _fields: ClassVar[tuple[str, ...]]
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self[:])
+        yield from self[:]
 
     def __getitem__(self, index: int | slice) -> Any:
         return structs.astuple(self)[: len(self)][index]

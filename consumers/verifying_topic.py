@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from consumers.conflicts import take_readers_side
 from consumers.kafka import LogReader
-from consumers.ledger import Ledger, Posting
+from consumers.postings import Posting, Postings
 from consumers.verifying import Difference, Progress
 from rating.corrections.first_day_reached import EVERY_DAY
 from schemas.codec import Codec, decode_output, encode
@@ -81,36 +81,36 @@ async def topic_differences(
     db: Db, logs: LogReader, codec: Codec, progress: Progress, only: str | None = None, mend: bool = False
 ) -> AsyncGenerator[Difference, None]:
     """With `mend`, the database then takes the reader's side, and the workers publish what puts the reader right."""
-    with closing(Ledger(logs, codec)) as ledger:
+    with closing(Postings(logs, codec)) as topic:
         horizon = await _horizon(logs)
-        await ledger.catch_up()
-        async for charge in _charges(db, ledger, horizon, only):
+        await topic.catch_up()
+        async for charge in _charges(db, topic, horizon, only):
             progress.charges += 1
             progress.posted_yen += charge.posted_yen
             progress.older += sum(entry.rated_at < horizon.whole for entry in charge.unsent)
             if faults := list(_faults(charge)):
                 if mend:
-                    await _mend(db, ledger, charge)
+                    await _mend(db, topic, charge)
                 yield _difference(charge, faults)
-        for partition, offset in ledger.unreadable:
+        for partition, offset in topic.unreadable:
             message = f"Offset {offset:,} of partition {partition} may be a charge, and cannot be read."
             yield Difference("", "topic", message)
 
 
-async def _charges(db: Db, ledger: Ledger, horizon: _Horizon, only: str | None) -> AsyncIterator[_Charge]:
+async def _charges(db: Db, topic: Postings, horizon: _Horizon, only: str | None) -> AsyncIterator[_Charge]:
     """A revision is stored before it is published, and published before it leaves the outbox: hence the order."""
     after = ""
     while True:
-        looks = ledger.looks
+        looks = topic.looks
         async with db.transaction(isolation="repeatable_read", readonly=True):
-            both = {*await charges.ids_after(db, after, only, _STEP), *ledger.charge_ids_after(after, only, _STEP)}
+            both = {*await charges.ids_after(db, after, only, _STEP), *topic.charge_ids_after(after, only, _STEP)}
             if not (ids := sorted(both)[:_STEP]):
                 return
             stored = await charges.entries(db, ids)
             waiting = await outbox.keys_of(db, CHARGES)
             marked = await marks.among(db, [e.supply_point for one in stored.values() for e in one.values()])
-        await ledger.catch_up()
-        postings = ledger.postings(ids)
+        await topic.catch_up()
+        postings = topic.postings(ids)
         for key in ids:
             in_time = {n: p for n, p in postings[key].items() if p.look <= looks or n in stored[key]}
             posted = {n: p for n, p in in_time.items() if not horizon.hides_the_first(p, stored[key].get(n))}
@@ -148,8 +148,8 @@ def _difference(charge: _Charge, faults: list[str]) -> Difference:
     return Difference(last.supply_point, "topic", " ".join([amounts, *faults]))
 
 
-async def _mend(db: Db, ledger: Ledger, charge: _Charge) -> None:
-    rivals, unknown = [[await ledger.revision_of(p) for p in some] for some in (charge.rivals, charge.unknown)]
+async def _mend(db: Db, topic: Postings, charge: _Charge) -> None:
+    rivals, unknown = [[await topic.revision_of(p) for p in some] for some in (charge.rivals, charge.unknown)]
     last = charge.last
     async with db.transaction():
         await lock(db, Lock.RELAY)

@@ -27,7 +27,7 @@ from rating.events import Event
 
 log = structlog.get_logger()
 
-SENT, REFUSED = "sent", "refused"
+_SENT, REFUSED = "sent", "refused"
 REASON_SUFFIX = ".reason.txt"
 PATIENCE = 6
 """A file that looks cut short is given this many times the usual wait."""
@@ -156,7 +156,7 @@ class Watcher:
     def _send_whole(self, path: Path, arrival: Arrival, events: Spool, summary: Summary) -> None:
         if Version.of(path) == arrival.version:
             self._send(events)
-            _move(path, self._free_name(SENT, path), arrival.version)
+            _move(path, self._free_name(_SENT, path), arrival.version)
             log.info("file_sent", **msgspec.to_builtins(summary))
 
     def _set_aside(self, path: Path, arrival: Arrival, why: Refused) -> None:

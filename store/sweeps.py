@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
+from compat import keep_released_names
 from rating.corrections.first_day_reached import EVERY_DAY, NO_DAY
 from rating.corrections.price_reach import Bills, Reached
 from rating.tariffs.terms import area_code
 from store import marks, meters
 from store.database import Db, Lock, columns, lock, named_queries
 from store.marks import DatedCause, Mark
+
+keep_released_names(__name__)
 
 SQL = named_queries("sweeps")
 
@@ -74,10 +77,6 @@ async def adopt_reference(db: Db, digest: str, cause: DatedCause) -> bool:
 async def prices_version(db: Db) -> int:
     version: int = await db.fetchval(SQL["version"])
     return version
-
-
-async def under_way(db: Db, up_to_version: int | None = None) -> list[int]:
-    return [row[0] for row in await db.fetch(SQL["under_way"], up_to_version)]
 
 
 async def any_up_to(db: Db, version: int) -> bool:

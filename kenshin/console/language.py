@@ -30,7 +30,7 @@ def _load_texts() -> dict[str, dict[str, list[str]]]:
 TEXTS = _load_texts()
 """By group and key: [Japanese, English]. A reason has a third part: Japanese advice, beside its stored sentences."""
 
-OPTION_LABELS = {"--supply-point": TEXTS["ui"]["supply_point"][1]} | {
+_OPTION_LABELS = {"--supply-point": TEXTS["ui"]["supply_point"][1]} | {
     "--" + key.removeprefix("option_").replace("_", "-"): english.partition(":")[0]
     for key, (_, english) in TEXTS["ui"].items()
     if key.startswith("option_")
@@ -73,7 +73,7 @@ class Language:
     def sentence(self, stored: str) -> tuple[str, str]:
         """A sentence of a hold, a refusal or a file's summary as it is shown, and the language that it is in."""
         japanese = in_japanese(stored) if self.is_japanese else None
-        return (japanese, "ja") if japanese else (without_commands(stored, OPTION_LABELS), "en")
+        return (japanese, "ja") if japanese else (without_commands(stored, _OPTION_LABELS), "en")
 
     def clause(self, cited: str) -> str:
         """Also for the title of a set of terms."""

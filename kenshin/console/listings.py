@@ -34,6 +34,10 @@ ACCEPTABLE_REASONS = tuple(reason for reason in get_args(DoubtReason) if reason 
 class HoldEntry(HoldParticulars, frozen=True, kw_only=True):
     """What cannot be billed yet. `command` is the one that `remedy` calls for, if it calls for any."""
 
+    # Without their defaults, so that the OpenAPI document promises them in every answer.
+    kind: str
+    bill_month: Month | None
+    reference: str | None
     hold_id: str
     command: str | None
     held_at: datetime

@@ -20,16 +20,16 @@ def _customer(number: int, contract_id: str, like: Customer) -> Customer:
     return Customer(contract_id, f"03{number:020}", like.shape)
 
 
-WITH_GAP = _customer(4, "bakery", SHOP)
+_WITH_GAP = _customer(4, "bakery", SHOP)
 DOUBTED = _customer(5, "salon", SHOP)
-WITHOUT_DATA = _customer(6, "clinic", SHOP)
-IN_ARREARS = _customer(7, "diner", SHOP)
+_WITHOUT_DATA = _customer(6, "clinic", SHOP)
+_IN_ARREARS = _customer(7, "diner", SHOP)
 MARKET_LINKED = _customer(8, "cafe", HOUSEHOLD)
-UNPRICED = tuple(_customer(10 + number, f"office-{number}", SHOP) for number in (1, 2, 3))
+_UNPRICED = tuple(_customer(10 + number, f"office-{number}", SHOP) for number in (1, 2, 3))
 
 _PLANS = {
-    **dict.fromkeys((WITH_GAP, DOUBTED, WITHOUT_DATA, IN_ARREARS), "demo-shop"),
-    **dict.fromkeys(UNPRICED, "demo-office"),
+    **dict.fromkeys((_WITH_GAP, DOUBTED, _WITHOUT_DATA, _IN_ARREARS), "demo-shop"),
+    **dict.fromkeys(_UNPRICED, "demo-office"),
     MARKET_LINKED: "demo-market",
 }
 _DOUBTED_WH = 48_000
@@ -80,11 +80,11 @@ class LooseEnds:
         yield portfolio.readings(
             customer, range(first_slot(self._opens[0]), last_month.start), "confirmed", portfolio.now
         )
-        if customer is WITHOUT_DATA:
+        if customer is _WITHOUT_DATA:
             return
         readings = portfolio.readings(customer, last_month, "confirmed", portfolio.now)
         wh, noon = list(readings.wh), 10 * SLOTS_PER_DAY + 24
-        if customer is WITH_GAP:
+        if customer is _WITH_GAP:
             wh[noon : noon + 4] = [None] * 4
         if customer is DOUBTED:
             wh[noon] = _DOUBTED_WH
@@ -98,7 +98,7 @@ class LooseEnds:
             names = {"contract_id": bill.contract_id, "invoice_id": f"{bill.bill_month}-{bill.contract_id}"}
             items = [{"kind": "bill", "bill_month": bill.bill_month, "yen": bill.total_yen}]
             yield self._event(type="invoice", **names, date=dated, due=due, items=items)
-            if bill.contract_id != IN_ARREARS.contract_id:
+            if bill.contract_id != _IN_ARREARS.contract_id:
                 payment_id = f"paid-{names['invoice_id']}"
                 yield self._event(type="payment", **names, payment_id=payment_id, paid_on=due, yen=bill.total_yen)
 
@@ -110,8 +110,8 @@ class LooseEnds:
     def write_files(self, folder: Path) -> list[Path]:
         """Those that bring the month without data and the missing price."""
         values, price = folder / "clinic-30min.csv", folder / "office-fuel-price.toml"
-        by_time = ((slot_start(slot).astimezone(JST), wh_of(WITHOUT_DATA, slot)) for slot in self._last_month)
-        rows = (f"{WITHOUT_DATA.supply_point},{at:%Y/%m/%d %H:%M},{Decimal(wh) / 1000}\n" for at, wh in by_time)
+        by_time = ((slot_start(slot).astimezone(JST), wh_of(_WITHOUT_DATA, slot)) for slot in self._last_month)
+        rows = (f"{_WITHOUT_DATA.supply_point},{at:%Y/%m/%d %H:%M},{Decimal(wh) / 1000}\n" for at, wh in by_time)
         values.write_text("供給地点特定番号,日時,使用量(kWh)\n" + "".join(rows), encoding="utf-8-sig")
         fields = {"plan": "demo-office", "bill_month": self._month(2), "yen_per_kwh": "-7.72"}
         lines = "".join(f'{name} = "{value}"\n' for name, value in fields.items())

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from kenshin.terminal.output import counted
 from rating.advice.missing_prices import MissingPrice
 
-MOST_NAMED = 5
+_MOST_NAMED = 5
 
 
 def listed(missing: Sequence[MissingPrice]) -> str:
@@ -44,5 +44,5 @@ def _spot_days(one: MissingPrice) -> str:
 
 
 def _some(names: Sequence[str]) -> str:
-    more = len(names) - MOST_NAMED
-    return ", ".join(names[:MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)

@@ -16,7 +16,7 @@ from rating.tariffs.terms import RenewalRules, Terms
 from rating.timeline import japan_date, midnight_of
 from rating.usage.metered_site import Ledger
 
-REFUSAL_WARNING_DAYS = 30
+_REFUSAL_WARNING_DAYS = 30
 
 
 def check_accounts(lookout: Lookout, ledger: Ledger, accounts: Mapping[str, Account]) -> None:
@@ -106,14 +106,14 @@ def _check_term(lookout: Lookout, life: Life, terms: Terms | None) -> None:
     while life.end is None or term_end < life.end:
         last_day = months_after(term_end, -rules.refusal_months)
         if today <= last_day and not scope.told("term_ending", str(term_end)):
-            warn_at = midnight_of(last_day - timedelta(days=REFUSAL_WARNING_DAYS))
+            warn_at = midnight_of(last_day - timedelta(days=_REFUSAL_WARNING_DAYS))
             # A termination that still waits in Kafka may have ended the contract long ago.
             if not heard_until or heard_until < warn_at:
                 return lookout.wake(warn_at)
             japanese = f"契約は{term_end}に自動更新されます。更新しない場合の通知期限は{last_day}です。"
             english = f"The contract renews on {term_end} unless either side refuses by {last_day}."
             finding = Finding((last_day - today).days, japanese, english)
-            scope.alert("term_ending", REFUSAL_WARNING_DAYS, "days", finding, subject=str(term_end))
+            scope.alert("term_ending", _REFUSAL_WARNING_DAYS, "days", finding, subject=str(term_end))
         term_end = _term_end(life, rules, term_end + ONE_DAY)
     return None
 

@@ -62,7 +62,7 @@ class _Figures(Figures):
         return next(filter(None, known), None)
 
 
-class BookWithStandIns(PriceBook):
+class _BookWithStandIns(PriceBook):
     """`opening_yen` keeps what periods cost before anything is used, for as long as these prices last."""
 
     def __init__(self, book: PriceBook) -> None:
@@ -97,4 +97,4 @@ class BookWithStandIns(PriceBook):
         return or_none
 
 
-with_stand_ins = lru_cache(maxsize=2)(BookWithStandIns)
+with_stand_ins = lru_cache(maxsize=2)(_BookWithStandIns)

@@ -11,7 +11,7 @@ from rating.exact import rounded
 from rating.results import Hold, Revision
 from rating.timeline import Month
 
-LARGEST_SHOWN = 10
+_LARGEST_SHOWN = 10
 _OF_NO_CHARGE = ("use_without_contract", "unmatched", "unallocated", "no_contract")
 
 
@@ -91,7 +91,7 @@ class Reckoning:
             self._holds.setdefault(hold.reason, NewHolds(reason=hold.reason, example=hold)).count += 1
 
     def so_far(self) -> Effects:
-        self._changes = sorted(self._changes, key=_size)[:LARGEST_SHOWN]
+        self._changes = sorted(self._changes, key=_size)[:_LARGEST_SHOWN]
         return structs.replace(
             self._effects,
             by_plan=[movement for _, movement in sorted(self._by_plan.items())],

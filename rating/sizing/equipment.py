@@ -15,7 +15,7 @@ PowerFactor = Literal["high", "low"]
 Bound = TypeVar("Bound", int, Decimal)
 Row = TypeVar("Row")
 
-SMALLEST, LARGEST = Decimal("0.001"), 10**7
+_SMALLEST, _LARGEST = Decimal("0.001"), 10**7
 
 
 class Input(NamedTuple):
@@ -36,8 +36,8 @@ class Item(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, tag_fi
 
     def __post_init__(self) -> None:
         for name, value in structs.asdict(self).items():
-            if isinstance(value, Decimal) and not (value.is_finite() and SMALLEST <= value <= LARGEST):
-                raise ValueError(f"{name} must be from {SMALLEST} to {LARGEST:,}, not {value}")
+            if isinstance(value, Decimal) and not (value.is_finite() and _SMALLEST <= value <= _LARGEST):
+                raise ValueError(f"{name} must be from {_SMALLEST} to {_LARGEST:,}, not {value}")
 
     @property
     def label(self) -> str:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 MAX_FIGURES = 50
 """That one figure may rest on, itself included."""
 
-MAX_HALF_HOURLY_PARTS = 500
+_MAX_HALF_HOURLY_PARTS = 500
 """Numbers, names and operations. They are gone through for each of a month's prices, while a rater holds its locks."""
 
 Source = Figure | Formula
@@ -206,12 +206,12 @@ class MonthFigure:
     def _rests_on(self) -> list[str]:
         if len(self.sources) > MAX_FIGURES:
             raise self._unworkable(say("too_many_figures", "it takes more than {most} figures", most=MAX_FIGURES))
-        if self.is_half_hourly and self._parts() > MAX_HALF_HOURLY_PARTS:
+        if self.is_half_hourly and self._parts() > _MAX_HALF_HOURLY_PARTS:
             raise self._unworkable(
                 say(
                     "half_hourly_figure_too_long",
                     "it uses spot(), and so may have at most {most} numbers, names and operations in all",
-                    most=MAX_HALF_HOURLY_PARTS,
+                    most=_MAX_HALF_HOURLY_PARTS,
                 )
             )
         order = TopologicalSorter({name: _names_in(source) for name, source in self.sources.items()})

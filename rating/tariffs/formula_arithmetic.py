@@ -9,10 +9,10 @@ from rating.exact import divide_cut, divide_rounded
 from rating.messages import said_by, say
 from rating.tariffs.formula_syntax import MAX_DIGITS, Earlier, Input, Operation, Step, Term
 
-MAX_DENOMINATOR_DIGITS = 100
+_MAX_DENOMINATOR_DIGITS = 100
 
 _TOO_LARGE = 10**MAX_DIGITS
-_TOO_FINE = 10**MAX_DENOMINATOR_DIGITS
+_TOO_FINE = 10**_MAX_DENOMINATOR_DIGITS
 
 
 class Unworkable(ArithmeticError):
@@ -77,7 +77,7 @@ def _bounded(value: Fraction) -> Fraction:
             say(
                 "fraction_too_fine",
                 "gives a fraction of more than {most} digits, so round something sooner",
-                most=MAX_DENOMINATOR_DIGITS,
+                most=_MAX_DENOMINATOR_DIGITS,
             )
         )
     return value

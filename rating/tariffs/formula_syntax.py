@@ -12,9 +12,9 @@ from msgspec import Struct
 from rating.errors import Refused
 from rating.messages import said_by, say
 
-MAX_STEPS = 50
-MAX_CHARACTERS = 500
-MAX_DEPTH = 50
+_MAX_STEPS = 50
+_MAX_CHARACTERS = 500
+_MAX_DEPTH = 50
 MAX_MONTHS = 36
 MAX_PLACES = 12
 MAX_DIGITS = 15
@@ -90,11 +90,14 @@ class _Mistake(Exception):
 @lru_cache(maxsize=1024)
 def parse_steps(texts: tuple[str, ...]) -> tuple[Step, ...]:
     """Raises `Refused`, naming the step at fault."""
-    if not 1 <= len(texts) <= MAX_STEPS:
+    if not 1 <= len(texts) <= _MAX_STEPS:
         raise Refused(
             "out_of_range",
             say(
-                "step_count", "steps must be a list of 1 to {most}, not of {count:,}.", most=MAX_STEPS, count=len(texts)
+                "step_count",
+                "steps must be a list of 1 to {most}, not of {count:,}.",
+                most=_MAX_STEPS,
+                count=len(texts),
             ),
         )
     steps: list[Step] = []
@@ -135,8 +138,8 @@ class _Reader:
         raise _Mistake(say("step_names_nothing", "must name one value, as in 'yen = round(average * 1.1, 2)'"))
 
     def _statements(self) -> list[ast.stmt]:
-        if len(self._text) > MAX_CHARACTERS:
-            raise _Mistake(say("step_too_long", "is longer than {most} characters", most=MAX_CHARACTERS))
+        if len(self._text) > _MAX_CHARACTERS:
+            raise _Mistake(say("step_too_long", "is longer than {most} characters", most=_MAX_CHARACTERS))
         if stray := _STRAY.search(_QUOTED.sub("''", self._text)):
             raise _Mistake(say("step_stray", "cannot be read at {stray!r}", stray=stray[0]))
         try:
@@ -144,14 +147,14 @@ class _Reader:
         except SyntaxError as error:
             raise _Mistake(say("step_syntax", "cannot be read ({error})", error=error.msg.rstrip("."))) from None
         except (RecursionError, MemoryError):
-            raise _Mistake(say("step_too_deep", "nests more than {most} deep", most=MAX_DEPTH)) from None
+            raise _Mistake(say("step_too_deep", "nests more than {most} deep", most=_MAX_DEPTH)) from None
 
     def _source(self, node: ast.expr) -> str:
         return self._text.encode()[node.col_offset : node.end_col_offset].decode()
 
     def _term(self, node: ast.expr, depth: int) -> Term:
-        if depth > MAX_DEPTH:
-            raise _Mistake(say("step_too_deep", "nests more than {most} deep", most=MAX_DEPTH))
+        if depth > _MAX_DEPTH:
+            raise _Mistake(say("step_too_deep", "nests more than {most} deep", most=_MAX_DEPTH))
         match node:
             case ast.Constant():
                 return self._number(node)
@@ -221,7 +224,7 @@ class _Reader:
 
     def _whole(self, given: dict[str, ast.expr], name: str, low: int, high: int) -> int:
         """Written out, so that what a formula reads is known without working it out."""
-        number = self._term(given[name], MAX_DEPTH - 1) if _is_literal(given[name]) else None
+        number = self._term(given[name], _MAX_DEPTH - 1) if _is_literal(given[name]) else None
         if not isinstance(number, Fraction) or number.denominator != 1 or not low <= number <= high:
             raise _Mistake(
                 say(

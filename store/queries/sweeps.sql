@@ -19,9 +19,6 @@ FROM unnest($1::text[], $2::text[], $3::text[]) WITH ORDINALITY AS wanted (plan,
 -- name: version
 SELECT coalesce(max(id), 0) FROM sweeps;
 
--- name: under_way
-SELECT id FROM sweeps WHERE finished_at IS NULL AND id <= coalesce($1, id) ORDER BY id;
-
 -- name: oldest
 SELECT id FROM sweeps WHERE finished_at IS NULL ORDER BY id LIMIT $1;
 

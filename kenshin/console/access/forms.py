@@ -18,7 +18,7 @@ from store.console_sessions import Role, User
 
 log = structlog.get_logger()
 
-MEGABYTE = 1_000_000
+_MEGABYTE = 1_000_000
 MOST_FILES = 100
 
 
@@ -70,7 +70,7 @@ def refusal(request: Request, code: str, message: str) -> Unanswerable:
 
 async def _read(request: Request, most_mb: int) -> FormData:
     too_large = Unanswerable(413, "too_large", f"The console takes at most {most_mb:,} MB at a time.")
-    left = most_mb * MEGABYTE
+    left = most_mb * _MEGABYTE
     if (declared := request.headers.get("content-length", "")).isdecimal() and int(declared) > left:
         raise too_large
 

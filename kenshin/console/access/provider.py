@@ -60,7 +60,7 @@ class Provider:
     async def finish(self, callback: str, code: str, attempt: Attempt) -> User:
         with self._explained():
             claims = await self._claims(callback, code, attempt)
-        if not (role := role_in(claims, self._roles_claim)):
+        if not (role := _role_in(claims, self._roles_claim)):
             log.warning("console_sign_in_without_role", subject=claims["sub"])
             why = f"Your account has none of the roles {', '.join(ROLES)} in its claim `{self._roles_claim}`."
             raise Unanswerable(403, "no_role", why)
@@ -81,7 +81,7 @@ class Provider:
         claims: Mapping[str, Any] | None = await self._client.parse_id_token(token, attempt.nonce, required)
         if not claims:
             raise ValueError("the provider gave no ID token")
-        if role_in(claims, self._roles_claim) or "userinfo_endpoint" not in metadata:
+        if _role_in(claims, self._roles_claim) or "userinfo_endpoint" not in metadata:
             return claims
         more = await self._client.userinfo(token=token)  # some providers keep the ID token small
         return {**more, **claims} if more.get("sub") == claims["sub"] else claims
@@ -96,7 +96,7 @@ class Provider:
             raise Unanswerable(502, "sign_in_failed", why) from None
 
 
-def role_in(claims: Mapping[str, Any], claim: str) -> Role | None:
+def _role_in(claims: Mapping[str, Any], claim: str) -> Role | None:
     """The highest. A claim's own name may have dots in it, so only failing that is it a path."""
     found: Any = claims.get(claim)
     if found is None:

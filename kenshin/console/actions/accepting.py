@@ -19,7 +19,7 @@ class AcceptRequest(Struct, frozen=True, kw_only=True, omit_defaults=True):
     note: str | None = None
 
 
-class AcceptOutlook(Outlook, kw_only=True):
+class _AcceptOutlook(Outlook, kw_only=True):
     """The lists have the first few of the `count` that can be accepted, and of the `left_count` that cannot."""
 
     yen: int = 0
@@ -28,8 +28,8 @@ class AcceptOutlook(Outlook, kw_only=True):
     left: list[Offer] = field(default_factory=list)
 
 
-async def _prepare(work: Work, request: AcceptRequest) -> AcceptOutlook:
-    outlook, acceptances = AcceptOutlook(), []
+async def _prepare(work: Work, request: AcceptRequest) -> _AcceptOutlook:
+    outlook, acceptances = _AcceptOutlook(), []
     wanted = accepting.Request(work.job.owner_name, None, request.bill_month, request.reason, request.note)
     async with snapshot(work.settings) as db:
         for one in [wanted._replace(contract_id=one) for one in dict.fromkeys(request.contract_ids)] or [wanted]:
@@ -52,4 +52,4 @@ async def _perform(work: Work, _request: AcceptRequest) -> int:
     return len(acceptances)
 
 
-ACCEPT = Action(AcceptRequest, AcceptOutlook, _prepare, _perform)
+ACCEPT = Action(AcceptRequest, _AcceptOutlook, _prepare, _perform)

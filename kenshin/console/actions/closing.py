@@ -36,7 +36,7 @@ class CloseRequest(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return agreeing.request_for(self.bill_month, self.contract_id, self.method, self.first, end, loads, figures)
 
 
-class CloseOutlook(Outlook, kw_only=True):
+class _CloseOutlook(Outlook, kw_only=True):
     """The lists have the first few of the `count` that can be closed, and of the `left_count` that cannot."""
 
     yen: int = 0
@@ -45,8 +45,8 @@ class CloseOutlook(Outlook, kw_only=True):
     left: list[Closing] = field(default_factory=list)
 
 
-async def _prepare(work: Work, request: CloseRequest) -> CloseOutlook:
-    outlook, offers = CloseOutlook(), []
+async def _prepare(work: Work, request: CloseRequest) -> _CloseOutlook:
+    outlook, offers = _CloseOutlook(), []
     async with snapshot(work.settings) as db:
         points = [] if request.contract_id else await worklists.unbilled(db, request.bill_month, "", 2**31)
         async for closing in agreeing.survey(work.reference, request.checked(), db):
@@ -66,4 +66,4 @@ async def _perform(work: Work, _request: CloseRequest) -> int:
     return await agreeing.publish(work.settings, await work.all_kept(list[UsageAgreed]), wait=False)
 
 
-CLOSE = Action(CloseRequest, CloseOutlook, _prepare, _perform)
+CLOSE = Action(CloseRequest, _CloseOutlook, _prepare, _perform)

@@ -27,20 +27,20 @@ class LettersRequest(Struct, frozen=True, kw_only=True, omit_defaults=True):
     reason: str | None = None
 
 
-class Prospect(Struct, frozen=True):
+class _Prospect(Struct, frozen=True):
     """`refusal` is why it would be refused again."""
 
     letter: DeadLetterEntry
     refusal: str | None
 
 
-class LettersOutlook(Outlook, kw_only=True):
+class _LettersOutlook(Outlook, kw_only=True):
     refused_again: int = 0
-    shown: list[Prospect] = field(default_factory=list)
+    shown: list[_Prospect] = field(default_factory=list)
 
 
-async def _survey(work: Work, request: LettersRequest, codec: Codec | None) -> LettersOutlook:
-    outlook, ids = LettersOutlook(), []
+async def _survey(work: Work, request: LettersRequest, codec: Codec | None) -> _LettersOutlook:
+    outlook, ids = _LettersOutlook(), []
     async with connected(work.settings) as db:
         async for page in task.chosen(db, request.ids, request.reason):
             work.report("working_out")
@@ -51,7 +51,7 @@ async def _survey(work: Work, request: LettersRequest, codec: Codec | None) -> L
                 # Otherwise a price could be had without approval, by way of a refusal.
                 outlook.needs_approval |= codec is not None and stored.letter.topic == PRICES
                 if len(outlook.shown) < MOST_SHOWN:
-                    outlook.shown.append(Prospect(DeadLetterEntry.of(stored), refused.message if refused else None))
+                    outlook.shown.append(_Prospect(DeadLetterEntry.of(stored), refused.message if refused else None))
     await work.keep(ids)
     outlook.count = len(ids)
     return outlook
@@ -66,7 +66,7 @@ async def _refused_now(work: Work, codec: Codec, stored: StoredLetter) -> DeadLe
     return batch.refused[0][0] if batch.refused else None
 
 
-async def _prepare_replay(work: Work, request: LettersRequest) -> LettersOutlook:
+async def _prepare_replay(work: Work, request: LettersRequest) -> _LettersOutlook:
     codec = codec_for(work.settings, work.reference.terms)
     try:
         return await _survey(work, request, codec)
@@ -88,7 +88,7 @@ async def _still_open(work: Work, db: Db, ids: Sequence[int]) -> task.Letters:
             yield page
 
 
-async def _prepare_dismissal(work: Work, request: LettersRequest) -> LettersOutlook:
+async def _prepare_dismissal(work: Work, request: LettersRequest) -> _LettersOutlook:
     return await _survey(work, request, None)
 
 
@@ -100,5 +100,5 @@ async def _dismiss(work: Work, _request: LettersRequest) -> int:
     return count
 
 
-REPLAY = Action(LettersRequest, LettersOutlook, _prepare_replay, _replay)
-DISMISS = Action(LettersRequest, LettersOutlook, _prepare_dismissal, _dismiss)
+REPLAY = Action(LettersRequest, _LettersOutlook, _prepare_replay, _replay)
+DISMISS = Action(LettersRequest, _LettersOutlook, _prepare_dismissal, _dismiss)

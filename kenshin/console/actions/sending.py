@@ -35,14 +35,14 @@ class SendRequest(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return sum(sum(summary.events.values()) for summary in self.summaries)
 
 
-class SendOutlook(Outlook, kw_only=True):
+class _SendOutlook(Outlook, kw_only=True):
     """`prices` are the first few, for the approver to read. Spot prices are too many to be among them."""
 
     effects: Effects
     prices: list[PriceFact] = field(default_factory=list)
 
 
-async def _prepare(work: Work, request: SendRequest) -> SendOutlook:
+async def _prepare(work: Work, request: SendRequest) -> _SendOutlook:
     if work.folder:
         request = await _read(work, Path(work.folder.name), request)
     elif not request.summaries:
@@ -50,7 +50,7 @@ async def _prepare(work: Work, request: SendRequest) -> SendOutlook:
             say("upload_again", "The files were not read to their end, and are not kept. Upload them again.")
         )
     effects, prices = await _preview(work), await _first_prices(work) if request.has_prices else []
-    return SendOutlook(count=request.count, needs_approval=request.has_prices, effects=effects, prices=prices)
+    return _SendOutlook(count=request.count, needs_approval=request.has_prices, effects=effects, prices=prices)
 
 
 async def _first_prices(work: Work) -> list[PriceFact]:
@@ -102,4 +102,4 @@ async def _perform(work: Work, request: SendRequest) -> int:
     return done
 
 
-SEND = Action(SendRequest, SendOutlook, _prepare, _perform)
+SEND = Action(SendRequest, _SendOutlook, _prepare, _perform)

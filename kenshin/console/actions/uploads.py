@@ -69,11 +69,11 @@ def events_in(
         try:
             yield from read_file(path, options, check, summary, report)
         except KenshinError as error:
-            raise KenshinError(edited(said_by(error), without_names)) from None
-        notes = [edited(note, without_names) for note in summary.notes if "modification time" not in note]
+            raise KenshinError(edited(said_by(error), _without_names)) from None
+        notes = [edited(note, _without_names) for note in summary.notes if "modification time" not in note]
         summaries.append(structs.replace(summary, notes=notes))
 
 
-def without_names(sentence: str) -> str:
+def _without_names(sentence: str) -> str:
     """A value in the wrong field may be a customer's name or address."""
     return _QUOTED.sub(lambda found: found[0] if _HARMLESS.fullmatch(found[2]) else "'…'", sentence)

@@ -29,7 +29,7 @@ class Outlook(Struct, kw_only=True):
     needs_approval: bool = False
 
 
-class Withdrawn(KenshinError):
+class _Withdrawn(KenshinError):
     pass
 
 
@@ -45,7 +45,7 @@ class Work:
 
     def report(self, stage: str, share: float | None = None) -> None:
         if self.is_withdrawn:
-            raise Withdrawn(say("job_discarded", "It was discarded."))
+            raise _Withdrawn(say("job_discarded", "It was discarded."))
         self.stage, self.share = stage, share
 
     def drop_files(self) -> None:

@@ -152,8 +152,8 @@ COLUMNS: dict[str, tuple[Column, ...]] = {
         Column("yen", "whole", ("入金額", "金額", "支払額", "支払金額"), "12345", required=True, also=("amount",)),
         _BILL_MONTH,
         _DUE,
-        _INVOICE_ID,
         *_EVERY_TABLE,
+        _INVOICE_ID,  # last, so that the template's released columns keep their places
     ),
     "outage": (
         Column("outage_id", "text", ("停電番号", "停電ID"), "O-0001", required=True),

@@ -42,7 +42,7 @@ class Posting(NamedTuple):
     """Which `catch_up` found it."""
 
 
-class Ledger:
+class Postings:
     def __init__(self, logs: LogReader, codec: Codec) -> None:
         self.looks = 0
         self.unreadable: list[tuple[int, int]] = []

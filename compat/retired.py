@@ -1,0 +1,9 @@
+"""Released functions that our own code no longer calls."""
+
+from store.database import Db
+
+_UNDER_WAY = "SELECT id FROM sweeps WHERE finished_at IS NULL AND id <= coalesce($1, id) ORDER BY id"
+
+
+async def sweeps_under_way(db: Db, up_to_version: int | None = None) -> list[int]:
+    return [row[0] for row in await db.fetch(_UNDER_WAY, up_to_version)]
