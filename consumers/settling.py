@@ -116,7 +116,7 @@ class Settler(Struct, frozen=True):
         settled, again, deadline = [], [], monotonic() + seconds
         async with aclosing(self._groups(db, cases, deadline)) as groups:
             async for group in groups:
-                for work in self._worked(group):
+                for work in await self._worked(group):
                     if work.error is None:
                         settled.append(work.settlement)
                     elif work.case.from_month or work.case.first_day:
@@ -127,7 +127,6 @@ class Settler(Struct, frozen=True):
                         settled.append(_held_with_error(work.case, work.site, work.error))
                 if monotonic() >= deadline:
                     break
-                await asyncio.sleep(0)  # heartbeats share this loop
         return settled + await self.settle(db, again, seconds) if again else settled
 
     async def held(self, db: Db, mark: Mark, error: Exception) -> list[Settlement]:
@@ -196,7 +195,7 @@ class Settler(Struct, frozen=True):
         if group:
             yield group
 
-    def _worked(self, group: list[_Work]) -> list[_Work]:
+    async def _worked(self, group: list[_Work]) -> list[_Work]:
         """A step for all before the next, which is a quarter quicker: one step's code fits in the processor's cache."""
         for step in (self._rate, self._watch, self._revise, self._compare):
             for work in group:
@@ -205,6 +204,8 @@ class Settler(Struct, frozen=True):
                         step(work)
                     except Exception as error:
                         work.error = error
+                if step == self._rate:
+                    await asyncio.sleep(0)  # heartbeats share this loop
         return group
 
     def _rate(self, work: _Work) -> None:

@@ -82,10 +82,13 @@ def boolean(value: object, path: str) -> bool:
 
 
 def one_of(choices: Collection[str]) -> Check:
+    # msgspec omits a default only if it is the very object, and versions that tie are compared by their JSON.
+    originals = {choice: choice for choice in choices}
+
     def check(value: object, path: str) -> str:
-        if not isinstance(value, str) or value not in choices:
+        if not isinstance(value, str) or value not in originals:
             raise invalid(path, say("one_of", "{choices}", choices=" or ".join(map(repr, choices))), value)
-        return value
+        return originals[value]
 
     return check
 

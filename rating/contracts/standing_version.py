@@ -14,7 +14,8 @@ def supersedes(new: BaseFact, old: BaseFact) -> bool:
     """The later stamp stands. On a tie a withdrawal wins, and then the greater content."""
     if (new.issued_at, new.withdrawn) != (old.issued_at, old.withdrawn):
         return (new.issued_at, new.withdrawn) > (old.issued_at, old.withdrawn)
-    return _content(new) > _content(old)
+    # Numbers compare as numbers. The text settles 1.0 against 1.00.
+    return _text(new) > _text(old) if new == old else _comparable(new) > _comparable(old)
 
 
 def latest(facts: Iterable[F]) -> dict[tuple[str, str], F]:
@@ -37,9 +38,8 @@ def same_content(one: BaseFact, other: BaseFact) -> bool:
     return structs.replace(one, issued_at=other.issued_at) == other
 
 
-def _content(fact: BaseFact) -> tuple[Any, bytes]:
-    # Numbers compare as numbers. The text settles 1.0 against 1.00.
-    return _comparable(fact), json.encode(fact, order="deterministic")
+def _text(fact: BaseFact) -> bytes:
+    return json.encode(fact, order="deterministic")
 
 
 def _comparable(value: object) -> tuple[Any, ...]:
