@@ -162,3 +162,12 @@ async def test_versions_that_lose_are_kept_for_audit(service):
     await service.send(*([b.low_contract(size=size, issued_at=at)] * 2 for size, at in sizes.items()))
     kept = await service.fetch("SELECT body ->> 'size' FROM superseded_facts ORDER BY 1")
     assert [row[0] for row in kept] == ["20", "30"]
+
+
+async def test_a_fact_that_comes_again_replaces_nothing(service):
+    facts = [b.low_prices(), b.low_contract(payment_method="transfer")]
+    await service.send(facts)
+    stored = await service.fetch("SELECT serial FROM facts ORDER BY 1")
+    await service.send(facts)
+    assert await service.fetch("SELECT serial FROM facts ORDER BY 1") == stored
+    assert await service.fetch("SELECT body FROM superseded_facts") == []
