@@ -142,12 +142,16 @@ async def test_a_consumer_that_stops_fetching_without_an_error_is_replaced(setti
     monkeypatch.setattr(Fetcher, "__init__", noted)
     monkeypatch.setattr("kenshin.service.wiring.Standstill", lambda _: Standstill(1))
     with capture_logs() as logged, running(settings) as service:
+        await service.send([b.low_prices(), b.low_contract()])  # a consumer that is still starting fails in other ways
         for loop, fetcher in fetchers:
             loop.call_soon_threadsafe(fetcher.error_future.cancel)
         await eventually(lambda: all(fetcher.error_future.done() for _, fetcher in fetchers))
-        await asyncio.wait_for(service.send([b.low_prices(), b.low_contract(), read]), 60)
+        # A fetch that is already waiting at the broker outlives the task that sent it, and would bring the record.
+        await eventually(lambda: all(task.done() for _, fetcher in fetchers for task in list(fetcher._pending_tasks)))
+        await asyncio.wait_for(service.send([read]), 60)
     assert [(r.revision, r.kwh) for r in await service.published(CHARGES)] == [(1, 372)]
-    assert any("has stood still" in entry["error"] for entry in logged if entry["event"] == "worker_interrupted")
+    errors = [entry["error"] for entry in logged if entry["event"] == "worker_interrupted"]
+    assert any("has stood still" in error for error in errors), errors
 
 
 async def test_partitions_are_expected_to_move_through_a_rebalance_but_not_behind_a_backlog(
