@@ -46,8 +46,15 @@ class Invoicing(Client):
         await eventually(self.has_adopted_all, 60)
         await self.settle()
         assert await self.posted() == due(corrections)
-        said = self.command("verify", "--topic").stdout
-        assert said.endswith(f"1 charge that a reader adds up to {due(corrections):,} yen: no difference.\n")
+        said = []
+
+        def passes_over_none():
+            """The worker's clock can mark a supply point at any moment after it has settled."""
+            said.append(self.command("verify", "--topic").stdout)
+            return "Passed over" not in said[-1]
+
+        await eventually(passes_over_none, 60)
+        assert said[-1].endswith(f"1 charge that a reader adds up to {due(corrections):,} yen: no difference.\n")
 
     async def pass_over_the_topic(self):
         """As 0.1.0 did with what it could not read, or read as a conflict."""
